@@ -1,0 +1,196 @@
+"""Distortions built from quantiles and tail values, and mixtures of distortions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Literal
+
+import attrs
+import numpy as np
+
+from riskorder.distortions.base import Distortion, as_distortion
+from riskorder.errors import InvalidInputError, UndecidedError
+from riskorder.numerics import inputs
+from riskorder.numerics.levels import Levels
+from riskorder.numerics.types import EPS, Array, Numbers, Scalar
+from riskorder.numerics.values import array_key
+
+if TYPE_CHECKING:
+    from riskorder.risks.base import Risk
+
+
+@attrs.frozen(slots=False, init=False)
+class ValueAtRisk(Distortion):
+    """The step g(u) = 1 for u > 1 - level, whose certainty equivalent is the quantile."""
+
+    level: float
+    side: Literal["lower", "upper"]
+
+    def __init__(self, level: Scalar, side: Literal["lower", "upper"] = "lower") -> None:
+        self._fill(
+            level=inputs.as_probability("level", level),
+            side=inputs.as_choice("side", side, ("lower", "upper")),
+        )
+
+    @property
+    def is_concave(self) -> bool:
+        return self.level == 1
+
+    def dual(self) -> Distortion:
+        return ValueAtRisk(1 - self.level, "upper" if self.side == "lower" else "lower")
+
+    def _apply(self, u: Array) -> Array:
+        # 1 - 0.95 is not 0.05 in floats, but it was meant to be.
+        margin, slack = u - (1 - self.level), EPS * (0.3 + 4 * u) * (0 < self.level < 1)
+        reached = margin > slack if self.side == "lower" else margin >= -slack
+        return np.asarray(((reached & (u > 0)) | (u == 1)).astype(np.float64))
+
+    def _value_of(self, risk: Risk) -> float:
+        return risk.quantile(self.level, self.side)
+
+
+@attrs.frozen(slots=False, init=False)
+class TailValueAtRisk(Distortion):
+    """g(u) = min(u / (1 - level), 1), whose certainty equivalent is the tail value-at-risk."""
+
+    level: float
+
+    def __init__(self, level: Scalar) -> None:
+        self._fill(level=inputs.as_probability("level", level))
+
+    @property
+    def is_concave(self) -> bool:
+        return True
+
+    @property
+    def _is_convex(self) -> bool:
+        return self.level == 0
+
+    def _apply(self, u: Array) -> Array:
+        return np.minimum(u / (1 - self.level), 1.0) if self.level < 1 else np.ceil(u)
+
+    def _apply_dual(self, u: Array) -> Array:
+        return np.maximum(u - self.level, 0.0) / (1 - self.level) if self.level < 1 else np.floor(u)
+
+    def _value_of(self, risk: Risk) -> float:
+        return risk.tail_value_at_risk(self.level)
+
+
+@attrs.frozen(slots=False, init=False)
+class PiecewiseLinear(Distortion):
+    """The distortion that joins the points (u, g) with straight lines.
+
+    The end points (0, 0) and (1, 1) may be left out.
+
+    Examples
+    --------
+    >>> PiecewiseLinear([0, 0.25, 1], [0, 0.625, 1]).tail_values()
+    Mixture([TailValueAtRisk(level=0.75), TailValueAtRisk(level=0.0)], [0.5, 0.5])
+    """
+
+    u: Array = attrs.field(eq=array_key)
+    g: Array = attrs.field(eq=array_key)
+
+    def __init__(self, u: Numbers, g: Numbers) -> None:
+        knots = inputs.check_probabilities("u", inputs.as_vector("u", u))
+        heights = inputs.check_probabilities("g", inputs.as_vector("g", g))
+        inputs.check_lengths(u=knots, g=heights)
+        inputs.refuse_where(np.diff(knots, prepend=-1) <= 0, "u", knots, "u must increase")
+        inputs.refuse_where(np.diff(heights, prepend=0) < 0, "g", heights, "g cannot decrease")
+        ends = knots % 1 == 0
+        inputs.refuse_where(ends & (heights != knots), "g", heights, "g(0) is 0 and g(1) is 1")
+        self._fill(u=np.r_[0.0, knots[~ends], 1.0], g=np.r_[0.0, heights[~ends], 1.0])
+
+    @property
+    def _bends(self) -> Array:
+        """How much the slope drops at each inner knot; 0 where that is only rounding."""
+        widths = np.diff(self.u)
+        slopes = np.diff(self.g) / widths
+        noise = 4 * EPS * (self.g[1:] + slopes * self.u[1:]) / widths
+        bends = -np.diff(slopes)
+        return np.where(np.abs(bends) > noise[:-1] + noise[1:], bends, 0.0)
+
+    @property
+    def is_concave(self) -> bool:
+        return bool((self._bends >= 0).all())
+
+    @property
+    def _is_convex(self) -> bool:
+        return bool((self._bends <= 0).all())
+
+    def _tail_weights(self) -> Array:
+        last_slope = (1 - self.g[-2]) / (1 - self.u[-2])
+        return self.u[1:] * np.append(self._bends, last_slope)
+
+    def tail_values(self) -> Mixture:
+        """This distortion as a mixture of tail values-at-risk.
+
+        Raises
+        ------
+        InvalidInputError
+            If it is not concave.
+
+        References
+        ----------
+        Dhaene, Wang, Young and Goovaerts (2000), after Lemma 1.
+        """
+        if not self.is_concave:
+            knot = self.u[1:-1][self._bends < 0][0]
+            raise InvalidInputError(f"g is not concave: its slope rises at u = {knot:g}")
+        return Mixture([TailValueAtRisk(1 - u) for u in self.u[1:]], self._tail_weights())
+
+    def _apply(self, u: Array) -> Array:
+        return np.asarray(np.interp(u, self.u, self.g))
+
+    def _apply_dual(self, u: Array) -> Array:
+        return np.asarray(np.interp(u, 1 - self.u[::-1], 1 - self.g[::-1]))
+
+    def _value_of(self, risk: Risk) -> float | None:
+        if not self.is_concave:
+            return None
+        # Not through `tail_values`: a level cannot express a tail probability below 1e-16.
+        weights = self._tail_weights()
+        tails = risk._tail_mean(Levels.from_above(self.u[1:][weights > 0]))
+        return _blend(weights[weights > 0], tails.tolist())
+
+
+def _blend(weights: Array, values: list[float]) -> float:
+    if np.inf in values and -np.inf in values:
+        raise UndecidedError(
+            "the certainty equivalent is undefined: both tails contribute infinity"
+        )
+    return float(weights @ values)
+
+
+@attrs.frozen(slots=False, init=False, repr=False)
+class Mixture(Distortion):
+    """A weighted average of distortions. Its certainty equivalent is the average of theirs.
+
+    It counts as concave if all its parts are.
+    """
+
+    distortions: tuple[Distortion, ...]
+    weights: Array = attrs.field(eq=array_key)
+
+    def __init__(self, distortions: Iterable[Distortion], weights: Numbers) -> None:
+        items = inputs.as_list("distortions", distortions, "distortions")
+        checked = [as_distortion(g, f"distortions[{i}]") for i, g in enumerate(items)]
+        parts, shares = inputs.as_weighted("distortions", checked, weights)
+        self._fill(distortions=parts, weights=shares)
+
+    def __repr__(self) -> str:
+        weights = ", ".join(f"{weight:.6g}" for weight in self.weights)
+        return f"Mixture({list(self.distortions)}, [{weights}])"
+
+    @property
+    def is_concave(self) -> bool:
+        return all(g.is_concave for g in self.distortions)
+
+    def dual(self) -> Distortion:
+        return Mixture([g.dual() for g in self.distortions], self.weights)
+
+    def _apply(self, u: Array) -> Array:
+        return np.asarray(self.weights @ np.array([g._apply(u) for g in self.distortions]))
+
+    def _value_of(self, risk: Risk) -> float:
+        return _blend(self.weights, [risk.certainty_equivalent(g) for g in self.distortions])

@@ -1,0 +1,29 @@
+"""The exceptions that riskorder raises."""
+
+
+class RiskOrderError(Exception):
+    """Base class of riskorder's own errors."""
+
+
+class InvalidInputError(RiskOrderError, ValueError):
+    """An argument is wrong. The message names it and its value."""
+
+
+class UnknownNameError(InvalidInputError, KeyError):
+    """No risk or scenario has this name."""
+
+    def __str__(self) -> str:
+        # KeyError would show the message in quotes.
+        return str(self.args[0])
+
+
+class TooLargeError(InvalidInputError):
+    """The work is past a documented size. The message gives the way out."""
+
+
+class UndecidedError(RiskOrderError, ValueError):
+    """The question has no answer that riskorder can stand behind."""
+
+
+class ConvergenceError(RiskOrderError, ArithmeticError):
+    """An integral or a search did not reach its stated accuracy."""

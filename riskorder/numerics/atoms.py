@@ -1,0 +1,110 @@
+"""Atoms and their masses: merging them, and adding them up without losing the tail."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from riskorder.numerics.types import EPS, Array, Integers
+
+#: Amounts closer than this, relatively, are one amount: 0.1 + 0.2 and 0.3.
+SAME_AMOUNT = 3 * EPS
+_BLOCK = 128
+_LONG = 2**15
+
+
+def running_sum(terms: Array) -> Array:
+    """Cumulative sums, good to `summation_error` however many terms there are."""
+    if len(terms) <= _LONG:
+        sums = np.cumsum(terms)
+        if len(sums) > 4 and np.isfinite(sums[-1]):
+            added = sums[1:] - sums[:-1]
+            sums[1:] += np.cumsum((sums[:-1] - (sums[1:] - added)) + (terms[1:] - added))
+        return sums
+    sums = np.empty(len(terms))
+    whole = len(terms) - len(terms) % _BLOCK
+    blocks = sums[:whole].reshape(-1, _BLOCK)
+    np.cumsum(terms[:whole].reshape(-1, _BLOCK), axis=1, out=blocks)
+    blocks[1:] += running_sum(blocks[:-1, -1])[:, None]
+    sums[whole:] = sums[whole - 1] + np.cumsum(terms[whole:])
+    return sums
+
+
+def tail_sums(terms: Array) -> Array:
+    """Sums of each term and all after it."""
+    return running_sum(terms[::-1])[::-1]
+
+
+def summation_error(count: int) -> float:
+    """The relative error of `running_sum` on non-negative terms."""
+    return 0.0 if count <= _LONG else _BLOCK * EPS
+
+
+def run_starts(ordered: NDArray[Any]) -> Integers:
+    """Where each run of equal values starts."""
+    return np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1]]))
+
+
+def distinct(
+    ordered: Array, drift: float = SAME_AMOUNT, shift: float = 0.0
+) -> tuple[Array, Integers | None]:
+    """Sorted values with near-equal ones merged, and where each run starts (None: no runs)."""
+    reach = np.abs(ordered[1:])
+    reach *= -drift
+    reach += ordered[1:]
+    if shift:
+        reach -= shift
+    apart = reach > ordered[:-1]
+    if apart.all():
+        return ordered, None
+    starts = np.flatnonzero(np.concatenate([[True], apart]))
+    first, last = ordered[starts], ordered[np.append(starts[1:], len(ordered)) - 1]
+    blurred = np.flatnonzero(first != last)
+    if len(blurred) <= 10_000:  # cosmetic, so not worth a long loop
+        first[blurred] = [min(float(first[i]), float(last[i]), key=_digits) for i in blurred]
+    return first, starts
+
+
+def _digits(value: float) -> int:
+    return len(repr(value))
+
+
+def merge_atoms(
+    values: Array, masses: Array, drift: float = SAME_AMOUNT, shift: float = 0.0
+) -> tuple[Array, Array]:
+    """Sorted, distinct atoms with positive masses."""
+    if not masses.all():
+        values, masses = values[masses > 0], masses[masses > 0]
+    if (values[1:] < values[:-1]).any():
+        order = np.argsort(values, kind="stable")
+        values, masses = values[order], masses[order]
+    values, starts = distinct(values, drift, shift)
+    return values, masses if starts is None else np.add.reduceat(masses, starts)
+
+
+def masses_between(below: Array, above: Array) -> Array:
+    """Masses cut off by points with these cdf and survival values, each from its own tail."""
+    cdf = np.concatenate([[0.0], below, [1.0]])
+    sf = np.concatenate([[1.0], above, [0.0]])
+    return np.maximum(np.where(sf[:-1] <= 0.5, -np.diff(sf), np.diff(cdf)), 0.0)
+
+
+def common_levels(
+    belows: list[Array], aboves: list[Array], rounding: float
+) -> tuple[Array, list[Integers]]:
+    """Cut [0, 1] at the jumps of several laws, as the comonotonic coupling does.
+
+    Each law gives its cdf and survival values at all atoms but the last. Returns the mass of
+    each piece and, for each law, the piece at which each of its jumps is made.
+    """
+    below, above = np.concatenate(belows), np.concatenate(aboves)
+    order = np.lexsort((np.where(above < 0.5, -above, below), above < 0.5))
+    below, above = below[order], above[order]
+    # Levels that differ by rounding are one level, or a sliver would become an atom.
+    gaps = masses_between(below, above)[:-1]
+    fresh = gaps > rounding * np.minimum(below, above)
+    fresh[:1] = True
+    piece = np.empty(len(order), dtype=np.int64)
+    piece[order] = np.cumsum(fresh)
+    masses = masses_between(below[fresh], above[fresh])
+    return masses, np.split(piece, np.cumsum([len(law) for law in belows])[:-1])

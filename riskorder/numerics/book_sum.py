@@ -1,0 +1,139 @@
+"""The law of a sum of independent policies and other laws on the integers."""
+
+import contextlib
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from riskorder.errors import TooLargeError
+from riskorder.numerics import tilting
+from riskorder.numerics.atoms import run_starts
+from riskorder.numerics.book_transform import Book
+from riskorder.numerics.convolution import (
+    MATRIX_SPEEDUP,
+    MAX_LATTICE_POINTS,
+    MAX_WORK,
+    Atoms,
+    add_all_on_lattice,
+    claim_counts,
+    dense,
+    too_many_atoms,
+)
+from riskorder.numerics.laws import Laws
+from riskorder.numerics.tilting import LatticeLaw
+from riskorder.numerics.types import EPS, TINY, Array, Integers
+
+_QUICK_WORK = 3e7
+_MAX_OUTLIERS = 300
+
+
+def _factors(amounts: Integers, probabilities: Array, laws: Laws, least: float) -> Iterator[Atoms]:
+    """One law for each amount, then the other laws, the narrow ones first."""
+    order = np.argsort(np.abs(amounts) * 2 + (amounts < 0), kind="stable")
+    amounts, probabilities = amounts[order], probabilities[order]
+    starts = run_starts(amounts) if len(amounts) else order
+    for start, stop in zip(starts, [*starts[1:], len(amounts)]):
+        counts, masses = claim_counts(probabilities[start:stop], least)
+        side = int(np.sign(amounts[start]))
+        yield (counts * amounts[start])[::side], masses[::side]
+    for i in np.argsort(laws.highs - laws.lows, kind="stable"):
+        start, stop = laws.bounds[i : i + 2]
+        yield laws.values[start:stop], laws.masses[start:stop]
+
+
+def _small_sum(amounts: Integers, probabilities: Array, laws: Laws, low: int) -> Atoms:
+    """The same as the general route, without its overhead; graphs need thousands of these."""
+    masses = np.ones(1)
+    for amount, probability in zip(amounts.tolist(), probabilities.tolist()):
+        law = np.zeros(abs(amount) + 1)
+        law[0], law[-1] = 1 - probability, probability
+        masses = np.convolve(masses, law if amount > 0 else law[::-1])
+    for atoms in laws.each():
+        masses = np.convolve(masses, dense(atoms))
+    kept = np.flatnonzero(masses)
+    return kept + low, masses[kept]
+
+
+def _ends(amounts: Integers, laws: Laws) -> tuple[int, int]:
+    low = int(amounts[amounts < 0].sum()) + int(laws.lows.sum())
+    return low, int(amounts[amounts > 0].sum()) + int(laws.highs.sum())
+
+
+def _direct(amounts: Integers, probabilities: Array, laws: Laws, least: float) -> LatticeLaw:
+    low, high = _ends(amounts, laws)
+    count = len(amounts) + laws.size
+    if count <= 64 and high - low <= 2000:
+        indices, masses = _small_sum(amounts, probabilities, laws, low)
+    else:
+        indices, masses = add_all_on_lattice(_factors(amounts, probabilities, laws, least), least)
+    # If both ends survive, whatever underflowed in between is far below every tail sum.
+    whole = (indices[0], indices[-1]) == (low, high) and min(masses[0], masses[-1]) > least * 1e25
+    rounding = EPS * (2 * count + math.sqrt(len(laws.masses)))
+    return LatticeLaw(indices, masses, rounding, 0.0 if whole else least * 1e15)
+
+
+def _by_tilting(amounts: Integers, probabilities: Array, laws: Laws) -> LatticeLaw:
+    """Tilt the bulk, then add directly the few laws too wide to blend into it."""
+    spans = np.append(np.abs(amounts), laws.highs - laws.lows)
+    variances = np.append(amounts**2.0 * probabilities * (1 - probabilities), laws.variances())
+    wide = np.zeros(len(spans), dtype=bool)
+    while True:
+        wider = spans > 0.5 * math.sqrt(variances[~wide].sum())
+        if wider.sum() == wide.sum() or wider.sum() > _MAX_OUTLIERS or wider.all():
+            break
+        wide = wider
+    single, other = wide[: len(amounts)], wide[len(amounts) :]
+    del spans, variances
+    bulk = amounts[~single], probabilities[~single], laws.select(~other)
+    if (points := width(*bulk)) > 1.5 * MAX_LATTICE_POINTS:
+        raise too_many_atoms(points)
+    law = tilting.invert(Book(*bulk).tilt, *_ends(bulk[0], bulk[2]))
+    if not wide.any():
+        return law
+    outliers = _factors(amounts[single], probabilities[single], laws.select(other), 1e-130)
+    indices, masses = add_all_on_lattice([(law.indices, law.masses), *outliers], 1e-130)
+    return law._replace(indices=indices, masses=masses)
+
+
+def _counted(amounts: Integers) -> int:
+    """About how many atoms the policies have once each amount's claims are counted together."""
+    return int(np.minimum(2 * np.unique(amounts, return_counts=True)[1], 150).sum())
+
+
+def width(amounts: Array | Integers, probabilities: Array, laws: Laws) -> float:
+    """Roughly the range in which the sum's tail probabilities exceed 1e-110."""
+    spans = np.append(np.abs(amounts), laws.highs - laws.lows).astype(np.float64)
+    variance = (amounts**2.0 * probabilities * (1 - probabilities)).sum() + laws.variances().sum()
+    widest = np.partition(spans, -min(30, len(spans)))[-30:].sum() if len(spans) else 0.0
+    return float(min(spans.sum(), 46 * math.sqrt(variance) + widest))
+
+
+def book_sum(amounts: Integers, probabilities: Array, laws: Laws) -> LatticeLaw:
+    """The sum of policies, with amounts other than 0 and probabilities inside (0, 1), and laws.
+
+    Direct convolution is exact until masses underflow, so it comes first while it is cheap, and
+    again if tilting cannot vouch for the whole tail.
+    """
+    count = len(amounts) + laws.size
+    if count <= 64:
+        return _direct(amounts, probabilities, laws, 1e-305)
+    points = width(amounts, probabilities, laws)
+    products = np.minimum(laws.sizes, (laws.highs - laws.lows) / MATRIX_SPEEDUP + 2).sum()
+    work = (2 * len(amounts) + products) * points / 2 + 30_000 * count
+    rarest = np.log(np.minimum(probabilities, 1 - probabilities)).sum() if count < 2000 else -1e9
+    if rarest > -1e9 and laws.size:
+        rarest += np.log(np.minimum.reduceat(laws.masses, laws.bounds[:-1])).sum()
+    if work < _QUICK_WORK or rarest > math.log(TINY):
+        return _direct(amounts, probabilities, laws, 1e-305)
+    best = None
+    with contextlib.suppress(TooLargeError):
+        best = _by_tilting(amounts, probabilities, laws)
+        if best.floor <= 10 * tilting.FLOOR:
+            return best
+    if points < MAX_LATTICE_POINTS and (_counted(amounts) + products) * points / 2 < MAX_WORK:
+        with contextlib.suppress(TooLargeError):
+            return _direct(amounts, probabilities, laws, 1e-130)
+    if best is None or best.floor > 1e-11:
+        raise too_many_atoms(points)
+    return best

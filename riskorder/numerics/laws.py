@@ -1,0 +1,146 @@
+"""Many small discrete laws held in columns."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from riskorder.numerics.atoms import run_starts
+from riskorder.numerics.lattice import whole_steps
+from riskorder.numerics.types import Array, Integers, Mask
+
+
+class Laws(NamedTuple):
+    """Law i has the sorted atoms and positive masses in ``bounds[i]:bounds[i + 1]``."""
+
+    bounds: Integers
+    values: NDArray[Any]
+    masses: Array
+
+    @classmethod
+    def of(cls, laws: Sequence[tuple[NDArray[Any], Array]]) -> "Laws":
+        if not laws:
+            return cls(np.zeros(1, dtype=np.int64), np.zeros(0), np.zeros(0))
+        values, masses = zip(*laws)
+        bounds = np.cumsum([0, *map(len, values)])
+        return cls(bounds, np.concatenate(values), np.concatenate(masses))
+
+    @classmethod
+    def gathered(cls, owners: Integers, values: NDArray[Any], masses: Array) -> "Laws":
+        """Laws from atoms that are sorted by owner, then by value, and may repeat."""
+        live = masses > 0
+        owners, values, masses = owners[live], values[live], masses[live]
+        if not len(owners):
+            return cls(np.zeros(1, dtype=np.int64), values, masses)
+        fresh = np.concatenate([[True], (owners[1:] != owners[:-1]) | (values[1:] != values[:-1])])
+        starts = np.flatnonzero(fresh)
+        bounds = np.append(run_starts(owners[starts]), len(starts))
+        return cls(bounds, values[starts], np.add.reduceat(masses, starts))
+
+    @classmethod
+    def two_point(cls, amounts: NDArray[Any], probabilities: Array) -> "Laws":
+        """Laws that are `amounts` with `probabilities` strictly inside (0, 1), else 0."""
+        values = np.column_stack([np.minimum(amounts, 0), np.maximum(amounts, 0)])
+        masses = np.column_stack([1 - probabilities, probabilities])
+        masses[amounts < 0] = masses[amounts < 0, ::-1]
+        return cls(2 * np.arange(len(amounts) + 1), values.ravel(), masses.ravel())
+
+    @property
+    def size(self) -> int:
+        return len(self.bounds) - 1
+
+    @property
+    def sizes(self) -> Integers:
+        return np.diff(self.bounds)
+
+    @property
+    def lows(self) -> NDArray[Any]:
+        return self.values[self.bounds[:-1]]
+
+    @property
+    def highs(self) -> NDArray[Any]:
+        return self.values[self.bounds[1:] - 1]
+
+    def each(self) -> Iterator[tuple[NDArray[Any], Array]]:
+        for start, stop in zip(self.bounds[:-1], self.bounds[1:]):
+            yield self.values[start:stop], self.masses[start:stop]
+
+    def sums(self, terms: Array) -> Array:
+        """The sum of the terms of each law."""
+        return np.add.reduceat(terms, self.bounds[:-1]) if self.size else np.zeros(0)
+
+    def variances(self) -> Array:
+        means = np.repeat(self.sums(self.values * self.masses), self.sizes)
+        return self.sums((self.values - means) ** 2 * self.masses)
+
+    def select(self, chosen: Mask) -> "Laws":
+        if chosen.all():
+            return self
+        atoms = np.repeat(chosen, self.sizes)
+        bounds = np.append(0, np.cumsum(self.sizes[chosen]))
+        return Laws(bounds, self.values[atoms], self.masses[atoms])
+
+    def joined(self, other: "Laws") -> "Laws":
+        if not (self.size and other.size):
+            return self if self.size else other
+        return Laws(
+            np.append(self.bounds, other.bounds[1:] + self.bounds[-1]),
+            np.append(self.values, other.values),
+            np.append(self.masses, other.masses),
+        )
+
+    def spread(self, step: float) -> tuple["Laws", Array]:
+        """Each atom shared between its neighbouring multiples of `step`, keeping the mean.
+
+        Returns the laws in steps, and each one's probability of being moved.
+        """
+        below, fraction = whole_steps(self.values, step)
+        owners = np.repeat(np.arange(self.size), 2 * self.sizes)
+        indices = (below.astype(np.int64)[:, None] + [0, 1]).ravel()
+        masses = np.column_stack([self.masses * (1 - fraction), self.masses * fraction]).ravel()
+        live = masses > 0
+        owners, indices, masses = owners[live], indices[live], masses[live]
+        if ((indices[1:] < indices[:-1]) & (owners[1:] == owners[:-1])).any():
+            order = np.lexsort((indices, owners))
+            indices, masses = indices[order], masses[order]
+        return Laws.gathered(owners, indices, masses), self.sums(self.masses * (fraction > 0))
+
+
+def comonotonic_policies(groups: Integers, amounts: NDArray[Any], probabilities: Array) -> Laws:
+    """The total of each group of comonotonic policies, in the order of the groups' numbers.
+
+    As the common level rises, a loss switches on at survival probability q, and a gain, which
+    starts on, switches off at 1 - q. Probabilities lie strictly inside (0, 1).
+    """
+    gain = amounts < 0
+    above = np.where(gain, 1 - probabilities, probabilities)
+    below = np.where(gain, probabilities, 1 - probabilities)
+    order = np.lexsort((below, -above, groups) if gain.any() else (-above, groups))
+    groups, amounts, above, below = groups[order], amounts[order], above[order], below[order]
+    starts = run_starts(groups)
+    sizes = np.diff(np.append(starts, len(groups)))
+    # Each group gets one atom more than it has policies: the one before any switch.
+    slots = np.arange(len(groups)) + np.repeat(np.arange(len(starts)), sizes) + 1
+    firsts = starts + np.arange(len(starts))
+    steps = np.zeros(len(groups) + len(starts), dtype=amounts.dtype)
+    steps[slots], steps[firsts] = np.abs(amounts), np.add.reduceat(np.minimum(amounts, 0), starts)
+    sf, cdf = np.ones(len(steps)), np.zeros(len(steps))
+    sf[slots], cdf[slots] = above, below
+    next_sf, next_cdf = np.roll(sf, -1), np.roll(cdf, -1)
+    next_sf[firsts - 1], next_cdf[firsts - 1] = 0.0, 1.0
+    # Only a typed probability is exact, so differences are taken on the side it was typed.
+    from_above = (sf <= 0.5) | (not gain.any())
+    masses = np.where(from_above, sf - next_sf, next_cdf - cdf)
+    masses[masses <= 2.0**-51 * np.minimum(sf, next_cdf)] = 0.0
+    owners = np.repeat(np.arange(len(starts)), sizes + 1)
+    return Laws.gathered(owners, _restarting_sums(steps, firsts, sizes + 1), masses)
+
+
+def _restarting_sums(steps: NDArray[Any], starts: Integers, sizes: Integers) -> NDArray[Any]:
+    """Cumulative sums within each run, with no rounding carried over from other runs."""
+    sums = np.empty_like(steps)
+    for size in np.unique(sizes):
+        cells = starts[sizes == size, None] + np.arange(size)
+        sums[cells] = np.cumsum(steps[cells], axis=1)
+    return sums

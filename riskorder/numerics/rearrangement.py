@@ -1,0 +1,144 @@
+"""The rearrangement algorithm, and a dual bound that says how far it can be from the best.
+
+Each row of a matrix holds one risk's values, largest first. Both routes maximise the smallest
+sum of one value from each row, when every value is used once.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from riskorder.numerics.types import Array, Integers
+
+_COARSEST = 1500
+_REFINEMENT = 8
+
+
+def _sweep(values: Array, ranks: Integers, sums: Array, rng: np.random.Generator) -> None:
+    """Order each risk in turn against the sum of the others."""
+    everywhere = np.arange(values.shape[1], dtype=ranks.dtype)
+    for i in rng.permutation(len(values)):
+        sums -= values[i][ranks[i]]
+        ranks[i][np.argsort(sums)] = everywhere
+        sums += values[i][ranks[i]]
+
+
+def _sums(values: Array, ranks: Integers) -> Array:
+    return np.asarray(sum(row[at] for row, at in zip(values, ranks)))
+
+
+def _subdivided(coarse: Integers, points: int, backwards: bool) -> Integers:
+    """Ranks for `points` outcomes, each coarse outcome's share running one way or the other."""
+    sizes = np.diff(np.arange(len(coarse) + 1) * points // len(coarse))
+    by_rank = np.empty_like(sizes)
+    by_rank[coarse] = sizes
+    within = np.arange(points) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+    ends = np.cumsum(by_rank)[coarse]
+    ranks = (
+        np.repeat(ends - 1, sizes) - within
+        if backwards
+        else np.repeat(ends - sizes, sizes) + within
+    )
+    return np.asarray(ranks)
+
+
+def rearrange(
+    values: Array,
+    rng: np.random.Generator,
+    score: Callable[[Array], float] = np.min,
+    enough: float = np.inf,
+) -> Integers:
+    """For each risk, the rank of the value that it takes in each outcome.
+
+    A large problem starts from the solution of a coarser one, and then needs few sweeps. The
+    sweeps end when they no longer raise the `score` of the sums, or it is `enough`.
+    """
+    count, points = values.shape
+    if points <= _COARSEST:
+        ranks = rng.permuted(np.tile(np.arange(points, dtype=np.int32), (count, 1)), axis=1)
+    else:
+        fewer = points // _REFINEMENT
+        coarse = rearrange(
+            values[:, (np.arange(fewer) * 2 + 1) * points // (2 * fewer)], rng, score
+        )
+        ranks = np.empty((count, points), dtype=np.int32)
+        for i, rough in enumerate(coarse):
+            ranks[i] = _subdivided(rough, points, backwards=i % 2 == 1)
+    sums = _sums(values, ranks)
+    # Rounding each value to its cell already costs about this much, so less is not worth a sweep.
+    grain = float(np.sum(values[:, points // 4] - values[:, points // 2])) / points
+    best, best_ranks, idle = score(sums), ranks.copy(), 0
+    for _ in range(100):
+        _sweep(values, ranks, sums, rng)
+        sums = _sums(values, ranks)
+        gain = score(sums) - best
+        if gain > 0:
+            best, best_ranks = score(sums), ranks.copy()
+        idle = 0 if gain > grain else idle + 1
+        if best >= enough or idle > (2 if points <= _COARSEST else 0):
+            break
+    return best_ranks
+
+
+def dual_windows(values: Array) -> tuple[Integers, int]:
+    """Starts b_i and a width w, with sum(b) + w = points, that make the rows' means small.
+
+    Outside the b_i largest values of each risk, w outcomes remain, and in them the sum averages
+    at most the sum of the risks' means over ranks b_i to b_i + w. So any choice bounds the
+    smallest sum from above; for tails with a falling density the best choice is sharp.
+    """
+    count, points = values.shape
+    starts = np.unique(
+        np.r_[0, np.geomspace(1, points, 400), np.linspace(0, points, 200)].astype(np.int64)
+    )
+    # Summed from the small end: the largest values would drown the rest.
+    rest = np.zeros((count, points + 1))
+    np.cumsum(values[:, ::-1], axis=1, out=rest[:, -2::-1])
+
+    def best_for(width: int) -> tuple[float, Integers, int]:
+        room = points - width
+        usable = starts[starts <= room]
+        means = (rest[:, usable] - rest[:, usable + width]) / width
+        scale = float(np.ptp(means, axis=1).max())
+
+        def at_price(log_price: float) -> Integers:
+            return np.asarray(usable[np.argmin(means + scale * np.exp(log_price) * usable, axis=1)])
+
+        # Put a price on the starts, and raise it until they fit.
+        low, high = -120.0, 1.0
+        for _ in range(18):
+            middle = (low + high) / 2
+            low, high = (low, middle) if at_price(middle).sum() <= room else (middle, high)
+        # Where the means are not convex, a higher price and one large start can do better.
+        options = (_filled(rest, at_price(price), width) for price in high + np.arange(8.0))
+        return min(options, key=lambda found: found[0])
+
+    widths = np.unique(
+        np.r_[1, np.linspace(1, points, 14), points + 1 - np.geomspace(1, points, 14)].astype(
+            np.int64
+        )
+    )
+    best = np.inf, np.zeros(count, dtype=np.int64), points
+    for _ in range(3):
+        found = [best_for(int(width)) for width in widths]
+        k = int(np.argmin([result[0] for result in found]))
+        best = min(best, found[k], key=lambda result: result[0])
+        widths = np.unique(
+            np.linspace(widths[max(k - 1, 0)], widths[min(k + 1, len(widths) - 1)], 7).astype(
+                np.int64
+            )
+        )
+    return best[1], best[2]
+
+
+def _filled(rest: Array, starts: Integers, width: int) -> tuple[float, Integers, int]:
+    """The bound after the room left over goes to the width, or to the start that gains most."""
+    rows, spare = np.arange(len(rest)), rest.shape[1] - 1 - width - int(starts.sum())
+
+    def means(first: Integers, count: int) -> Array:
+        return np.asarray(rest[rows, first] - rest[rows, first + count]) / count
+
+    gains = means(starts, width) - means(starts + spare, width)
+    options = (starts, width + spare), (starts + spare * (rows == np.argmax(gains)), width)
+    scored = ((float(means(first, count).sum()), first, count) for first, count in options)
+    return min(scored, key=lambda found: found[0])

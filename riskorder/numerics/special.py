@@ -1,0 +1,47 @@
+"""Special functions that the obvious formula gets wrong in the tail."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from riskorder.numerics.types import Array, Complexes
+
+
+def normal_density(z: Array) -> Array:
+    return np.exp(-0.5 * z * z) / math.sqrt(2 * math.pi)
+
+
+def mills_ratio(z: Array) -> Array:
+    """P(Z > z) over the density at z."""
+    return special.erfcx(z / math.sqrt(2)) * math.sqrt(math.pi / 2)
+
+
+def normal_premium(z: Array) -> Array:
+    """E(Z - z)+ for a standard normal Z."""
+    far = np.minimum(np.abs(z), 40.0)
+    return normal_density(far) * (1 - far * mills_ratio(far)) + np.maximum(-z, 0.0)
+
+
+def mills_drop(z: Array, width: float) -> Array:
+    """The Mills ratio at z minus that at z + width."""
+    if width > 0.01:
+        return mills_ratio(z) - mills_ratio(z + width)
+    nodes, weights = special.roots_sh_legendre(3)
+    at = z[:, None] + width * nodes
+    return np.asarray(width * (1 - at * mills_ratio(at)) @ weights)
+
+
+def complex_log1p(w: Complexes) -> Complexes:
+    """log(1 + w). NumPy's loses the real part's relative accuracy for small complex w."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        small = 0.5 * np.log1p(w.real * (2 + w.real) + w.imag**2)
+        modulus = np.where(np.abs(w) < 0.5, small, np.log(np.abs(1 + w)))
+    return np.maximum(modulus, -800.0) + 1j * np.arctan2(w.imag, 1 + w.real)
+
+
+def bowers(excess: Array, std: float) -> Array:
+    """(sqrt(std^2 + excess^2) - excess) / 2, free of cancellation."""
+    reach = np.hypot(std, excess) + np.abs(excess)
+    share = np.divide(std, reach, out=np.zeros_like(reach), where=reach > 0)
+    return np.asarray(std * share / 2 + np.maximum(-excess, 0.0))

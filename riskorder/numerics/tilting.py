@@ -1,0 +1,178 @@
+"""Invert a generating function with relative accuracy far into both tails.
+
+An FFT resolves masses only down to about 1e-16 of the largest. Multiplying the mass at k by
+exp(theta * k) moves the peak, so each tilt resolves another stretch of the law. Every mass is
+taken from the tilt that knows it best, and the errors are added up rather than assumed.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from scipy import fft
+
+from riskorder.numerics.convolution import MAX_LATTICE_POINTS, too_many_atoms
+from riskorder.numerics.types import EPS, Array, Complexes, Integers
+
+#: The relative error of tail probabilities, and the absolute error aimed at beyond them.
+ROUNDING = 2e-9
+FLOOR = 1e-110
+_DEPTH = 262.0  # -log of the tail mass left out
+_STRIDE = 12.0  # Kullback-Leibler distance between neighbouring tilts
+_WINDOW = 42.0  # -log of the mass allowed to wrap around
+_MAX_TILTS = 80
+_MAX_WINDOW = 2**24
+
+
+class Tilted(Protocol):
+    """A law on the integers after tilting."""
+
+    @property
+    def log_norm(self) -> float:
+        """log E exp(theta * S)."""
+
+    @property
+    def mean(self) -> float: ...
+
+    def cumulant(self, t: Array) -> Array:
+        """At least log E exp(t * (S - mean))."""
+
+    def transform(self, size: int) -> tuple[Complexes, Array]:
+        """The real FFT of the masses wrapped to this size, and its absolute error."""
+
+
+class LatticeLaw(NamedTuple):
+    """Masses whose tail sums are right to a relative `rounding` plus an absolute `floor`."""
+
+    indices: Integers
+    masses: Array
+    rounding: float
+    floor: float
+
+
+def chernoff(cumulant: Callable[[Array], Array], side: int, level: float) -> tuple[float, float]:
+    """A distance from the mean beyond which the mass is under exp(-level), and its best tilt."""
+    logs = np.linspace(-22.0, 6.0, 11)
+    for _ in range(6):
+        t = np.exp(logs)
+        with np.errstate(all="ignore"):
+            distances = np.nan_to_num((cumulant(side * t) + level) / t, nan=np.inf, posinf=np.inf)
+        best = int(np.argmin(distances))
+        logs = np.linspace(logs[max(best - 1, 0)], logs[min(best + 1, len(logs) - 1)], 9)
+    return float(distances[best]), float(t[best])
+
+
+def rotations(indices: Integers, frequencies: Integers, size: int) -> Complexes:
+    """exp(-2 pi i k j / size) - 1, a row an index, accurate for small angles."""
+    turns = (np.outer(indices % size, frequencies) + size // 2) % size - size // 2
+    half = turns * (-math.pi / size)
+    sine = np.sin(half)
+    return np.asarray(2 * sine * (1j * np.cos(half) - sine))
+
+
+def wrapped_fft(indices: Integers, weights: Array, size: int) -> Complexes:
+    """The real FFT of weights wrapped to this size."""
+    return np.asarray(fft.rfft(np.bincount(indices % size, weights, size)))
+
+
+def jump_exponent(
+    indices: Integers, weights: Array, frequencies: Integers, size: int
+) -> tuple[Complexes, Array]:
+    """The sum of weight * (rotation - 1) at these frequencies, and its absolute error."""
+    bulk = float(np.abs(weights).sum())
+    if len(indices) * len(frequencies) > (size if bulk < 50 else 4_000_000):
+        spectrum = wrapped_fft(indices, weights, size)
+        result, error = spectrum[frequencies] - spectrum[0], np.full(len(frequencies), EPS * bulk)
+        # The lowest frequencies carry the most weight, so they are worth a direct sum.
+        few = 0 if bulk < 50 else min(64, 4_000_000 // len(indices))
+    else:
+        few = len(frequencies)
+        result, error = np.empty(few, dtype=np.complex128), np.empty(few)
+    terms = rotations(indices, frequencies[:few], size)
+    result[:few], error[:few] = weights @ terms, EPS * (np.abs(weights) @ np.abs(terms))
+    return result, error
+
+
+class _Window(NamedTuple):
+    start: int
+    masses: Array
+    noise: float
+    theta: float
+    log_norm: float
+
+
+def _invert(law: Tilted, theta: float, low: float, high: float) -> _Window:
+    start = int(max(low, math.floor(law.mean - chernoff(law.cumulant, -1, _WINDOW)[0])))
+    stop = min(high, law.mean + chernoff(law.cumulant, 1, _WINDOW)[0] + 1)
+    if not stop - start < _MAX_WINDOW:
+        raise too_many_atoms(stop - start)
+    count = int(stop) - start + 1
+    size = fft.next_fast_len(count + 1, real=True)
+    spectrum, error = law.transform(size)
+    masses = np.roll(fft.irfft(spectrum, size), -(start % size))[:count]
+    noise = 2 * float(error.sum()) / size + 2 * EPS * float(masses.max())
+    return _Window(start, masses, noise, theta, law.log_norm)
+
+
+def _walk(
+    tilt: Callable[[float], Tilted],
+    law: Tilted,
+    first: _Window,
+    side: int,
+    ends: tuple[float, float],
+) -> tuple[list[_Window], float, float]:
+    """Windows out to one side, the last point they vouch for, and the mass beyond it."""
+    windows: list[_Window] = []
+    window, end = first, ends[side > 0]
+    for _ in range(_MAX_TILTS):
+        distance, step = chernoff(law.cumulant, side, _STRIDE)
+        edge = law.mean + side * distance
+        at_end = end - window.start
+        if 0 <= at_end < len(window.masses) and window.masses[int(at_end)] > 1e-4:
+            return windows, end, 0.0
+        depth = window.theta * edge - law.log_norm + _STRIDE
+        if depth >= _DEPTH:
+            break
+        with np.errstate(all="ignore"):
+            while not law.cumulant(np.array([side * step]))[0] <= 1.3 * _STRIDE:
+                step *= 0.8
+        try:
+            further = tilt(theta := window.theta + side * step)
+            window = _invert(further, theta, *ends)
+        except ValueError:  # too large: the floor reports how far the walk came
+            break
+        law = further
+        windows.append(window)
+    return windows, edge, math.exp(-depth)
+
+
+def invert(tilt: Callable[[float], Tilted], low: float, high: float) -> LatticeLaw:
+    """The masses of a law on the integers from `low` to `high`, given its tilted forms."""
+    law = tilt(0.0)
+    first = _invert(law, 0.0, low, high)
+    left, left_edge, left_lost = _walk(tilt, law, first, -1, (low, high))
+    right, right_edge, right_lost = _walk(tilt, law, first, 1, (low, high))
+    windows = [*left, first, *right]
+    start = max(min(w.start for w in windows), math.floor(left_edge))
+    stop = min(max(w.start + len(w.masses) for w in windows), math.ceil(right_edge) + 1)
+    if stop - start > MAX_LATTICE_POINTS:
+        raise too_many_atoms(stop - start)
+    masses, errors = np.zeros(stop - start), np.full(stop - start, 1.0)
+    while windows:
+        w = windows.pop()
+        begin, finish = max(w.start, start), min(w.start + len(w.masses), stop)
+        if begin < finish:
+            scale = np.exp(np.minimum(w.log_norm - w.theta * np.arange(begin, finish), 600.0))
+            here = slice(begin - start, finish - start)
+            better = w.noise * scale < errors[here]
+            np.copyto(errors[here], w.noise * scale, where=better)
+            scale *= w.masses[begin - w.start : finish - w.start]
+            np.copyto(masses[here], scale, where=better)
+    masses[masses <= errors] = 0.0
+    floor = max(left_lost + right_lost, FLOOR)
+    for side in (1, -1):
+        doubt = np.cumsum(errors[::side])
+        floor = max(floor, doubt[doubt > ROUNDING * np.cumsum(masses[::side])].max(initial=0.0))
+    kept = np.flatnonzero(masses)
+    return LatticeLaw(kept + start, masses[kept] / masses.sum(), ROUNDING, floor)

@@ -1,0 +1,85 @@
+"""What all immutable values share: read-only arrays, pickling and display."""
+
+import html
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeVar
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+_Array = TypeVar("_Array", bound=NDArray[Any])
+_Value = TypeVar("_Value", bound="Value")
+
+
+def read_only(array: _Array) -> _Array:
+    """Lock an array that no one else holds."""
+    array.flags.writeable = False
+    return array
+
+
+def array_key(value: Any) -> object:
+    """What attrs compares and hashes in place of an array."""
+    if not isinstance(value, np.ndarray):
+        return value
+    return value.shape, (value + 0).tobytes()  # adding 0 turns -0.0 into 0.0
+
+
+def html_table(title: str, rows: Iterable[Sequence[object]], header: Sequence[object] = ()) -> str:
+    """A table in which every cell stays text."""
+
+    def line(cells: Sequence[object], tag: str) -> str:
+        return "<tr>" + "".join(f"<{tag}>{_cell(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    head = line(header, "th") if header else ""
+    body = "".join(line(row, "td") for row in rows)
+    # The classes stop MathJax in notebooks from reading $x$ as a formula.
+    return (
+        '<table class="tex2jax_ignore mathjax_ignore">'
+        f"<caption>{_cell(title)}</caption>{head}{body}</table>"
+    )
+
+
+def _cell(value: object) -> str:
+    text = html.escape(f"{value:.6g}" if isinstance(value, float) else str(value))
+    # JupyterLab ignores those classes, but no formula spans two elements.
+    return text.replace("$", "<span>$</span>")
+
+
+class Value:
+    """Base of the frozen attrs classes."""
+
+    def _fill(self, **fields: object) -> None:
+        for name, value in fields.items():
+            locked = read_only(value) if isinstance(value, np.ndarray) else value
+            object.__setattr__(self, name, locked)
+
+    @classmethod
+    def _trusted(cls: type[_Value], **fields: object) -> _Value:
+        """An instance from fields that are already checked."""
+        value = object.__new__(cls)
+        value._fill(**fields)
+        return value
+
+    def __getstate__(self) -> object:
+        if not type(self).__module__.startswith("riskorder."):
+            return super().__getstate__()
+        # Cached tables are cheaper to rebuild than to send.
+        return {field.name: getattr(self, field.name) for field in attrs.fields(type(self))}  # type: ignore[arg-type]
+
+    def __setstate__(self, state: Any) -> None:
+        for part in state if isinstance(state, tuple) else (state,):
+            self._fill(**(part or {}))
+
+
+def tally(items: Iterable[Any]) -> list[tuple[Any, int]]:
+    """Distinct items with their counts. Unhashable ones count as distinct."""
+    counts: dict[object, tuple[Any, int]] = {}
+    for item in items:
+        try:
+            key: object = item
+            hash(key)
+        except TypeError:  # a user's own risk, or something built on one
+            key = id(item)
+        counts[key] = item, counts.get(key, (item, 0))[1] + 1
+    return list(counts.values())

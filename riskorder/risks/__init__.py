@@ -1,0 +1,1 @@
+"""Private: one risk, and how it is valued. Import the public names from `riskorder`."""

@@ -1,0 +1,469 @@
+"""The abstract risk: public methods check their input, then call kernels on flat arrays."""
+
+from __future__ import annotations
+
+import abc
+import inspect
+import math
+from functools import cached_property, partial, wraps
+from typing import TYPE_CHECKING, Any, Literal, overload
+
+import numpy as np
+
+from riskorder.distortions.base import Distortion, as_distortion
+from riskorder.errors import InvalidInputError, RiskOrderError
+from riskorder.numerics import inputs
+from riskorder.numerics.inputs import as_array, as_levels, as_number, shaped
+from riskorder.numerics.levels import Levels
+from riskorder.numerics.types import Array, Function, Numbers, Scalar, Seed
+from riskorder.numerics.values import Value, html_table
+from riskorder.risks import fallbacks
+from riskorder.risks.accuracy import Accuracy
+
+if TYPE_CHECKING:
+    from riskorder.risks.discrete import DiscreteRisk
+
+Side = Literal["lower", "upper"]
+
+
+def _at(kernel: Function, name: str, points: Any) -> float | Array:
+    return shaped(kernel, as_array(name, points, finite=False))
+
+
+def _is_upper(side: str) -> bool:
+    return inputs.as_choice("side", side, ("lower", "upper")) == "upper"
+
+
+def _checked(formula: Any, before: float, after: float) -> Any:
+    """A user's `sf` or `cdf` with the usual input checks and shapes, asked only on the support."""
+
+    @wraps(formula)
+    def method(self: Risk, x: Any) -> float | Array:
+        inside = partial(fallbacks.probabilities_from, formula.__get__(self))
+        return _at(lambda points: self._within(inside, points, before, after), "x", x)
+
+    return method
+
+
+class Risk(Value, abc.ABC):
+    """The law of a loss X. Losses are positive and gains negative.
+
+    A subclass gives `sf` and `support`, and inherits the rest. Its `sf` is asked only about
+    points of the support, as an array or else one by one. If the support has no lower end it
+    should also give `cdf`, since ``1 - sf`` cannot follow the left tail. It must not change once
+    it is made.
+
+    Functions of a point, level or retention return a float for a scalar, and an array of the
+    same shape for an array. ``risk + 3`` and ``2 * risk`` are risks.
+
+    Examples
+    --------
+    >>> import numpy as np, riskorder as ro
+    >>> class Rayleigh(ro.Risk):
+    ...     def sf(self, x): return np.exp(-np.square(x) / 2)
+    ...     def support(self): return 0.0, np.inf
+    >>> round(Rayleigh().mean(), 9)
+    1.253314137
+    """
+
+    # NumPy scalars must defer to __rmul__ and __radd__.
+    __array_ufunc__ = None
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        for name, ends in (("sf", (1.0, 0.0)), ("cdf", (0.0, 1.0))):
+            if inspect.isfunction(vars(cls).get(name)) and cls.__module__ != __name__:
+                setattr(cls, name, _checked(vars(cls)[name], *ends))
+
+    @overload
+    def sf(self, x: Scalar) -> float: ...
+    @overload
+    def sf(self, x: Numbers) -> Array: ...
+    @abc.abstractmethod
+    def sf(self, x: Any) -> float | Array:
+        """The survival function P(X > x), with relative accuracy in the tail."""
+        return _at(self._sf, "x", x)
+
+    @abc.abstractmethod
+    def support(self) -> tuple[float, float]:
+        """The smallest and largest possible values; either may be infinite."""
+
+    @overload
+    def cdf(self, x: Scalar) -> float: ...
+    @overload
+    def cdf(self, x: Numbers) -> Array: ...
+    def cdf(self, x: Any) -> float | Array:
+        """The distribution function P(X <= x)."""
+        return _at(self._cdf, "x", x)
+
+    @overload
+    def quantile(self, p: Scalar, side: Side = ...) -> float: ...
+    @overload
+    def quantile(self, p: Numbers, side: Side = ...) -> Array: ...
+    def quantile(self, p: Any, side: Side = "lower") -> float | Array:
+        """The smallest x with P(X <= x) >= p, or with ``side="upper"`` with P(X <= x) > p.
+
+        Levels 0 and 1 give the ends of the support.
+        """
+        upper = _is_upper(side)
+        return shaped(lambda p: self._quantile(Levels.from_below(p, upper)), as_levels("p", p))
+
+    @overload
+    def isf(self, q: Scalar) -> float: ...
+    @overload
+    def isf(self, q: Numbers) -> Array: ...
+    def isf(self, q: Any) -> float | Array:
+        """The smallest x with P(X > x) <= q: the quantile at 1 - q, for q as small as 1e-290."""
+        return shaped(self._isf, as_levels("q", q))
+
+    @overload
+    def value_at_risk(self, level: Scalar, side: Side = ...) -> float: ...
+    @overload
+    def value_at_risk(self, level: Numbers, side: Side = ...) -> Array: ...
+    def value_at_risk(self, level: Any, side: Side = "lower") -> float | Array:
+        """The `quantile` at a level such as 0.99."""
+        return self.quantile(as_levels("level", level), side)
+
+    @overload
+    def tail_value_at_risk(self, level: Scalar) -> float: ...
+    @overload
+    def tail_value_at_risk(self, level: Numbers) -> Array: ...
+    def tail_value_at_risk(self, level: Any) -> float | Array:
+        """The average of the quantiles above `level`. An atom at the quantile counts in part."""
+        return shaped(lambda p: self._tail_mean(Levels.from_below(p)), as_levels("level", level))
+
+    def mean(self) -> float:
+        """E X, which may be infinite.
+
+        Raises
+        ------
+        UndecidedError
+            If both tails have an infinite mean.
+        """
+        return self._mean
+
+    def variance(self) -> float:
+        """Var X, which may be infinite."""
+        return fallbacks.variance(self)
+
+    def std(self) -> float:
+        """The standard deviation."""
+        return math.sqrt(self.variance())
+
+    @overload
+    def stop_loss(self, d: Scalar) -> float: ...
+    @overload
+    def stop_loss(self, d: Numbers) -> Array: ...
+    def stop_loss(self, d: Any) -> float | Array:
+        """The stop-loss premium E(X - d)+ at retention `d`; ``inf`` if it diverges.
+
+        Raises
+        ------
+        ConvergenceError
+            If the integral cannot be resolved to a relative error of 1e-9.
+        """
+        return _at(self._stop_loss, "d", d)
+
+    @overload
+    def stop_loss_bounds(self, d: Scalar) -> tuple[float, float]: ...
+    @overload
+    def stop_loss_bounds(self, d: Numbers) -> tuple[Array, Array]: ...
+    def stop_loss_bounds(self, d: Any) -> tuple[float | Array, float | Array]:
+        """Lower and upper bounds on the true premium.
+
+        Both are `stop_loss` for an exact law. For a simulated total they are a 99.9%
+        confidence interval, and its repr says "statistical".
+        """
+        points = as_array("d", d, finite=False)
+        lower, upper = self._stop_loss_bounds(points.ravel())
+        return shaped(lambda _: lower, points), shaped(lambda _: upper, points)
+
+    @overload
+    def stop_loss_variance(self, d: Scalar) -> float: ...
+    @overload
+    def stop_loss_variance(self, d: Numbers) -> Array: ...
+    def stop_loss_variance(self, d: Any) -> float | Array:
+        """Var (X - d)+."""
+        return shaped(self._stop_loss_variance, as_array("d", d))
+
+    @overload
+    def limited_mean(self, u: Scalar) -> float: ...
+    @overload
+    def limited_mean(self, u: Numbers) -> Array: ...
+    def limited_mean(self, u: Any) -> float | Array:
+        """E min(X, u)."""
+
+        def kernel(limits: Array) -> Array:
+            finite = np.isfinite(limits)
+            result = (
+                np.where(limits > 0, self.mean(), limits) if not finite.all() else limits.copy()
+            )
+            if finite.any():
+                result[finite] = self._limited_mean(limits[finite])
+            return result
+
+        return _at(kernel, "u", u)
+
+    def certainty_equivalent(self, g: Distortion) -> float:
+        """The distorted mean: the integral of g(P(X > x)), extended to gains as a Choquet integral.
+
+        Parameters
+        ----------
+        g
+            A distortion from `riskorder.distortions`.
+
+        Raises
+        ------
+        ConvergenceError
+            If the integral cannot be resolved. A divergent one is ``inf``.
+
+        References
+        ----------
+        Dhaene, Wang, Young and Goovaerts (2000), Section 2.
+        """
+        g = as_distortion(g)
+        with np.errstate(divide="ignore", over="ignore"):
+            shortcut = g._value_of(self)
+            return self._certainty_equivalent(g) if shortcut is None else shortcut
+
+    def layer(self, attachment: Scalar, limit: Scalar = math.inf) -> Risk:
+        """The layer `limit` in excess of `attachment`: min((X - attachment)+, limit)."""
+        return self._layer(
+            as_number("attachment", attachment),
+            inputs.as_positive("limit", limit, zero=True, finite=False),
+        )
+
+    def sample(self, size: int, rng: Seed = None) -> Array:
+        """Independent draws. `rng` is a seed or a NumPy generator."""
+        return self._from_uniforms(inputs.as_generator(rng).random(inputs.as_sample_size(size)))
+
+    def discretize(
+        self, step: Scalar, method: Literal["spread", "down", "up"] = "spread"
+    ) -> DiscreteRisk:
+        """This risk on the multiples of `step`.
+
+        ``"spread"`` shares mass between neighbouring points and keeps the mean; ``"down"`` and
+        ``"up"`` round. An unbounded tail is followed to a probability of 1e-15, or for two
+        million points, and the rest is placed at its conditional mean (at the last point for
+        ``"down"``). The result is a law of its own: it carries no error bounds.
+        """
+        from riskorder.risks.discretization import discretize
+
+        return discretize(
+            self,
+            inputs.as_positive("step", step),
+            inputs.as_choice("method", method, ("spread", "down", "up")),
+        )
+
+    @staticmethod
+    def from_scipy(dist: object) -> Risk:
+        """The risk with the law of a SciPy distribution: frozen or new-style, of any kind."""
+        from riskorder.risks.conversion import from_scipy
+
+        return from_scipy("dist", dist)
+
+    def __add__(self, shift: Scalar) -> Risk:
+        return self._moved(self._operand("shift", shift), 1.0)
+
+    def __radd__(self, shift: Scalar) -> Risk:
+        return self + shift
+
+    def __sub__(self, shift: Scalar) -> Risk:
+        return self._moved(-self._operand("shift", shift), 1.0)
+
+    def __rsub__(self, shift: Scalar) -> Risk:
+        return self._moved(self._operand("shift", shift), -1.0)
+
+    def __mul__(self, factor: Scalar) -> Risk:
+        return self._moved(0.0, self._operand("factor", factor))
+
+    def __rmul__(self, factor: Scalar) -> Risk:
+        return self * factor
+
+    def __truediv__(self, divisor: Scalar) -> Risk:
+        number = self._operand("divisor", divisor)
+        if not number:
+            raise InvalidInputError("divisor is 0: a risk cannot be divided by it")
+        return self._moved(0.0, 1 / number)
+
+    def __neg__(self) -> Risk:
+        return self._moved(0.0, -1.0)
+
+    @staticmethod
+    def _operand(name: str, value: object) -> float:
+        if hasattr(value, "cdf"):
+            raise TypeError(
+                "the sum of two risks needs a dependence: choose independent_sum(risks), "
+                "comonotonic_sum(risks) or a Portfolio"
+            )
+        return as_number(name, value)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}()"
+
+    def _repr_html_(self) -> str:
+        rows: list[tuple[str, object]] = [("support", "{:.6g} to {:.6g}".format(*self.support()))]
+        for label, measure in (
+            ("mean", self.mean),
+            ("standard deviation", self.std),
+            ("value-at-risk at 0.99", lambda: self.value_at_risk(0.99)),
+            ("tail value-at-risk at 0.99", lambda: self.tail_value_at_risk(0.99)),
+        ):
+            try:
+                rows.append((label, measure()))
+            except RiskOrderError:
+                rows.append((label, "undefined"))
+        return html_table(repr(self), rows)
+
+    # Kernels. A family overrides the `_inside` ones, which see only points of the support.
+
+    @cached_property
+    def _accuracy(self) -> Accuracy:
+        kind = type(self)
+        own_cdf = kind.cdf is not Risk.cdf or kind._cdf_inside is not Risk._cdf_inside
+        return fallbacks.accuracy(self, own_cdf)
+
+    def _true_support(self) -> tuple[float, float]:
+        """The support of the law that this risk stands for."""
+        return self.support()
+
+    def _kinks(self) -> Array:
+        """Sorted points where the law is known to have an atom, or the edge of a gap."""
+        return np.zeros(0)
+
+    def _before(self, x: Array) -> Array:
+        """Points that give left limits at x."""
+        return x - 3 * self._accuracy.slack(x) - 1e-300
+
+    @cached_property
+    def _median(self) -> float:
+        return float(self._isf(np.array([0.5]))[0])
+
+    @cached_property
+    def _mean(self) -> float:
+        return fallbacks.mean(self)
+
+    @cached_property
+    def _horizon(self) -> tuple[float, float]:
+        return fallbacks.horizon(self)
+
+    def _within(self, kernel: Function, x: Array, before: float, after: float) -> Array:
+        low, high = self.support()
+        inside = (x >= max(low, -1.7e308)) & (x < high)
+        with np.errstate(divide="ignore", over="ignore"):
+            if len(x) and inside.all():
+                return kernel(x)
+            result = np.where(x >= high, after, before)
+            if inside.any():
+                result[inside] = kernel(x[inside])
+        return result
+
+    def _sf(self, x: Array) -> Array:
+        return self._within(self._sf_inside, x, 1.0, 0.0)
+
+    def _sf_inside(self, x: Array) -> Array:
+        return fallbacks.probabilities_from(self.sf, x)
+
+    def _cdf(self, x: Array) -> Array:
+        return self._within(self._cdf_inside, x, 0.0, 1.0)
+
+    def _cdf_inside(self, x: Array) -> Array:
+        if type(self).cdf is Risk.cdf:
+            return 1 - self._sf_inside(x)
+        return fallbacks.probabilities_from(self.cdf, x)
+
+    def _quantile(self, levels: Levels) -> Array:
+        low, high = self.support()
+        with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+            points = np.clip(self._quantile_inside(levels), low, high)
+        return np.where(levels.above <= 0, high, np.where(levels.below <= 0, low, points))
+
+    def _quantile_inside(self, levels: Levels) -> Array:
+        return fallbacks.invert(self, levels)
+
+    def _levels(self, x: Array) -> Levels:
+        return Levels(self._cdf(x), self._sf(x))
+
+    def _isf(self, q: Array) -> Array:
+        return self._quantile(Levels.from_above(q))
+
+    def _from_uniforms(self, u: Array) -> Array:
+        return self._quantile(Levels.from_below(np.clip(u, 2.0**-54, 1 - 2.0**-53)))
+
+    def _stop_loss(self, d: Array) -> Array:
+        start = np.maximum(d, self.support()[0])
+        sure = np.subtract(start, d, out=np.zeros(len(d)), where=d < start)
+        return self._within(self._stop_loss_inside, start, math.inf, 0.0) + sure
+
+    def _stop_loss_inside(self, d: Array) -> Array:
+        return fallbacks.integrals_up(self, self._sf, d)
+
+    def _deficit(self, d: Array) -> Array:
+        """E(d - X)+ at finite points: the premium of the left tail."""
+        low, high = self.support()
+        result = np.maximum(d - high, 0.0)
+        if (inside := d > low).any():
+            with np.errstate(divide="ignore", over="ignore"):
+                result[inside] += self._deficit_inside(np.minimum(d[inside], high))
+        return result
+
+    def _deficit_inside(self, d: Array) -> Array:
+        return fallbacks.integrals_down(self, self._cdf, d)
+
+    def _stop_loss_bounds(self, d: Array) -> tuple[Array, Array]:
+        premiums, accuracy = self._stop_loss(d), self._accuracy
+        if accuracy.exact:
+            return premiums, premiums
+        lower = np.maximum(premiums * (1 - accuracy.rounding) - accuracy.error, 0.0)
+        return lower, premiums * (1 + accuracy.rounding) + accuracy.error
+
+    def _tail_mean(self, levels: Levels) -> Array:
+        result = self._quantile(levels)
+        if (inner := np.isfinite(result) & (levels.above > 0)).any():
+            result[inner] += self._stop_loss(result[inner]) / levels.above[inner]
+        return np.where(levels.below > 0, result, self.mean()) if not levels.below.all() else result
+
+    def _limited_mean(self, u: Array) -> Array:
+        return fallbacks.limited_mean(self, u)
+
+    def _stop_loss_variance(self, d: Array) -> Array:
+        return fallbacks.stop_loss_variance(self, d)
+
+    def _certainty_equivalent(self, g: Distortion) -> float:
+        return fallbacks.certainty_equivalent(self, g)
+
+    def _moved(self, shift: float, scale: float) -> Risk:
+        """shift + scale * X."""
+        from riskorder.risks.affine import moved
+
+        return moved(self, shift, scale)
+
+    def _layer(self, attachment: float, limit: float) -> Risk:
+        from riskorder.risks.layer import layered
+
+        return layered(self, attachment, limit)
+
+
+class KernelRisk(Risk):
+    """A risk of this package: it gives kernels, and `sf` comes from them."""
+
+    @overload
+    def sf(self, x: Scalar) -> float: ...
+    @overload
+    def sf(self, x: Numbers) -> Array: ...
+    def sf(self, x: Any) -> float | Array:
+        """The survival function P(X > x), with relative accuracy in the tail."""
+        return _at(self._sf, "x", x)
+
+
+def is_constant(risk: Risk) -> bool:
+    low, high = risk._true_support()
+    return low == high
+
+
+def has_finite_mean(risk: Risk) -> bool:
+    """Whether the mean is known to be finite."""
+    try:
+        return math.isfinite(risk.mean())
+    except RiskOrderError:
+        return False

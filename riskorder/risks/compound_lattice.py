@@ -1,0 +1,114 @@
+"""A compound risk with any non-negative severity, approximated on lattices and enclosed."""
+
+from __future__ import annotations
+
+import math
+
+import attrs
+import numpy as np
+from scipy import fft
+
+from riskorder.errors import InvalidInputError
+from riskorder.numerics.counts import Count, PanjerCount
+from riskorder.numerics.grids import Grid, Ladder, Piece
+from riskorder.numerics.lattice import round_step
+from riskorder.numerics.tilting import chernoff
+from riskorder.numerics.types import EPS, Array
+from riskorder.risks.accuracy import Accuracy
+from riskorder.risks.approximation import Origin, approximate, moved_mass, tail_shape
+from riskorder.risks.base import Risk
+from riskorder.risks.discrete import DiscreteRisk
+from riskorder.risks.discretization import LeftEnd, spread
+from riskorder.risks.lattice_sum import MAX_POINTS, step_too_small
+
+# Masses are damped by exp(-_DAMPING) over the lattice, which is then padded to twice its
+# length: what still wraps around is under exp(-2 * _DAMPING) of the mass beyond the lattice.
+_DAMPING = 6.0
+_DEPTH = 1e-6
+
+
+def _first_point(count: Count, mean: float, square: float) -> float:
+    """A point, in the claims' unit, that the total undercuts with probability under 1e-35."""
+    if count.mean < 200:
+        return 0.0
+
+    def cumulant(t: Array) -> Array:
+        # exp(-y) <= 1 - y + y^2 / 2 bounds a claim; one claim may be missing from the lattice.
+        claim = np.log1p(t + t * t * square / mean**2 / 2)
+        return count.cumulant(claim) - np.minimum(claim, 0.0) - t * count.mean
+
+    return max(count.mean - chernoff(cumulant, -1, 80.0)[0], 0.0) * mean
+
+
+def _grid(count: Count, piece: Piece, step: float, spread_claims: float) -> Grid:
+    top, size = piece.top, fft.next_fast_len(2 * piece.top, real=True)
+    k = np.arange(float(top))
+    head = piece.masses * k[: len(piece.masses)]
+    capped_mean = float(head.sum()) + piece.beyond * top
+    square = float(head @ k[: len(head)]) + piece.beyond * top**2
+    start = int(_first_point(count, capped_mean, square))
+    damping = np.exp(k * (-_DAMPING / top))
+    claims = piece.masses * damping[: len(head)]
+    claims[0] = 0.0  # working with the claims' share alone keeps small counts accurate
+    spectrum = np.asarray(fft.rfft(claims, size))
+    spectrum -= piece.masses[1:].sum() + piece.beyond
+    logs = count.log_generating(spectrum)
+    logs += _DAMPING * start / top
+    live = np.flatnonzero(logs.real > -50)
+    spectrum[:] = 0.0
+    spectrum[live] = np.exp(logs[live])
+    masses = np.asarray(fft.irfft(spectrum, size))
+    masses = (np.roll(masses, -(start % size)) if start else masses)[:top] / damping
+    beyond = 1 - float(masses.sum())
+    mean = count.mean * (capped_mean + piece.excess) - start
+    excess = mean - float(np.sum(masses * k)) - beyond * top
+    rounding = EPS * (20 + count.mean) * math.exp(_DAMPING) / _DAMPING
+    noise = rounding + max(beyond, 0.0) * math.exp(-2 * _DAMPING)
+    return Grid.of(Piece(masses, top, beyond, excess), start * step, step, noise, spread_claims)
+
+
+def compound_on_lattice(
+    number: DiscreteRisk,
+    count: Count,
+    claim: Risk,
+    step: float | None,
+    points: int | None,
+    inherited: Accuracy,
+    ends: tuple[float, float],
+) -> Risk:
+    gains = float(claim._deficit(np.zeros(1))[0])
+    cap = claim.isf(claim.sf(0.0) * min(0.01, 0.1 / count.mean))
+    mean = claim.limited_mean(cap)
+    if gains > 1e-12 * mean:
+        raise InvalidInputError(
+            f"severity is {claim!r}: it can be negative, which needs a lattice; "
+            "pass severity.discretize(step), or severity.layer(0)"
+        )
+    positive = claim.layer(0) if claim.support()[0] < 0 else claim
+    largest = number.values[-1] if isinstance(count, PanjerCount) else count.counts[-1]
+    many, most = np.clip(number.isf([1e-4, 1e-40]), 1, largest).tolist()
+    levels = np.linspace(0.0, 1.0, 257) ** 3 * cap
+    square = float(np.diff(levels**2) @ positive._sf(levels[:-1]))
+    span = many * mean + 6 * math.sqrt(many * square) + cap - _first_point(count, mean, square)
+    usual_points = 2**18 if isinstance(count, PanjerCount) else 2**15
+
+    def grid(h: float, size: int) -> Grid:
+        return _grid(count, spread(positive, LeftEnd(0.0, 0.0), 0.0, h, size), h, most)
+
+    def wider(span: float, _: float) -> Grid:
+        h = first.step * math.ceil(span / usual_points / first.step)
+        return grid(h, math.ceil(span / h) + 1)
+
+    if step and not points and span / step > MAX_POINTS:
+        raise step_too_small(step, span)
+    h = step or round_step(span / (points or usual_points))
+    first = grid(h, points or min(max(math.ceil(2 * span / h), 64), MAX_POINTS))
+    # More than `most` claims have a probability of 1e-40, and the ladder does not cover them.
+    carried = inherited.error + gains * count.mean + 1e-40 * span * most
+    ladder = Ladder.climb(first, wider, _DEPTH * min(count.mean, 1.0), carried)
+    last = ladder.grids[-1]
+    values, masses = ladder.law(*tail_shape([positive], last.top - count.mean * mean, last.beyond))
+    own = moved_mass(f"lattice of step {h:g}, coarser in the tail", ladder.error(), [claim])
+    accuracy = attrs.evolve(own, tails=own.tails + inherited.tails)
+    origin = Origin("compound", (number, claim))
+    return approximate(values, masses, accuracy, ends, ladder, origin)

@@ -1,0 +1,131 @@
+"""Accept a SciPy distribution wherever a risk is expected."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+
+from riskorder.errors import InvalidInputError
+from riskorder.numerics.counts import PanjerCount
+from riskorder.numerics.inputs import as_list, shown
+from riskorder.risks.base import Risk
+from riskorder.risks.discrete import DiscreteRisk
+from riskorder.risks.families.exponential import Exponential
+from riskorder.risks.families.gamma import Gamma
+from riskorder.risks.families.lognormal import Lognormal
+from riskorder.risks.families.normal import Normal
+from riskorder.risks.families.pareto import Pareto
+from riskorder.risks.families.uniform import Uniform
+from riskorder.risks.scipy_continuous import ScipyRisk
+from riskorder.risks.scipy_discrete import integer_law
+
+
+class Distribution(Protocol):
+    """A SciPy distribution, frozen or new-style."""
+
+    @property
+    def cdf(self) -> Any: ...
+
+    @property
+    def support(self) -> Any: ...
+
+
+RiskLike: TypeAlias = Risk | Distribution
+
+# These have closed forms and order criteria here.
+_FAMILIES: dict[str, Callable[..., Risk]] = {
+    "expon": lambda: Exponential(1),
+    "norm": lambda: Normal(0, 1),
+    "uniform": lambda: Uniform(0, 1),
+    "gamma": lambda a: Gamma(a, 1),
+    "lognorm": lambda s: Lognormal(0, s),
+    "lomax": lambda c: Pareto(c, 1),
+    "pareto": lambda b: Pareto(b, 1) + 1,
+}
+_COUNTS: dict[str, Callable[..., PanjerCount]] = {
+    "poisson": lambda mu: PanjerCount(mu, 0.0),
+    "nbinom": lambda n, p: PanjerCount(n * (1 - p) / p, 1 / n),
+    "binom": lambda n, p: PanjerCount(n * p, -1 / max(n, 1)),
+}
+
+
+def as_risk(name: str, value: object) -> Risk:
+    return value if isinstance(value, Risk) else from_scipy(name, value)
+
+
+def as_risks(name: str, values: Any) -> tuple[Risk, ...]:
+    if isinstance(values, Mapping):
+        risks = tuple(as_risk(f"{name}[{key!r}]", value) for key, value in values.items())
+    else:
+        items = as_list(name, values, "risks")
+        risks = tuple(as_risk(f"{name}[{i}]", value) for i, value in enumerate(items))
+    if not risks:
+        raise InvalidInputError(f"{name} is empty: give at least one risk")
+    return risks
+
+
+def from_scipy(name: str, dist: Any) -> Risk:
+    if isinstance(dist, Risk):
+        return dist
+    if not (hasattr(dist, "cdf") and hasattr(dist, "support")):
+        raise InvalidInputError(f"{name} must be a risk or a SciPy distribution, got {shown(dist)}")
+    from scipy import stats  # slow to import, and loaded already if `dist` comes from it
+
+    if isinstance(dist, type) or getattr(dist, "numargs", False):
+        label = getattr(dist, "name", None) or dist.__name__
+        raise InvalidInputError(f"{name} is the family {label}: give it its parameters first")
+    if isinstance(dist, stats.rv_continuous | stats.rv_discrete):
+        dist = dist()
+    ends = np.asarray(dist.support(), dtype=np.float64)
+    if ends.shape != (2,):
+        raise InvalidInputError(f"{name} has array parameters: give one distribution at a time")
+    if np.isnan(ends).any():
+        raise InvalidInputError(f"{name} has invalid parameters: {_describe(dist)}")
+    return (_from_frozen if hasattr(dist, "dist") else _from_new_style)(dist, stats)
+
+
+def _describe(dist: Any) -> str:
+    if not hasattr(dist, "dist"):
+        return " ".join(str(dist).split())[:80]
+    arguments = [*map(shown, dist.args), *(f"{k}={shown(v)}" for k, v in dist.kwds.items())]
+    return f"{dist.dist.name}({', '.join(arguments)})"
+
+
+def _from_frozen(dist: Any, stats: Any) -> Risk:
+    family: Any = dist.dist
+    names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
+    given = dict(zip(names, dist.args)) | dist.kwds
+    loc, scale = float(given.pop("loc", 0)), float(given.pop("scale", 1))
+    name = str(family.name)
+    builtin = name if type(family) is type(getattr(stats, name, None)) else ""
+    if builtin in _FAMILIES:
+        return _FAMILIES[builtin](**given)._moved(loc, scale)
+    shapes = [(shape, np.asarray(value, float).tobytes()) for shape, value in sorted(given.items())]
+    key = (builtin, *shapes, loc, scale) if builtin else None
+    if hasattr(family, "xk"):
+        return DiscreteRisk(family.xk, family.pk) + loc
+    if isinstance(family, stats.rv_discrete):
+        count = _COUNTS[builtin](**given) if builtin in _COUNTS else None
+        law = integer_law(family(**given), _describe(dist), count, key)
+        return law + loc if loc else law
+    return ScipyRisk(dist, _describe(dist), key)
+
+
+def _from_new_style(dist: Any, stats: Any) -> Risk:
+    if isinstance(dist, stats.Normal):
+        return Normal(float(dist.mean()), float(dist.standard_deviation()))
+    if isinstance(dist, stats.Uniform):
+        return Uniform(*map(float, dist.support()))
+    if isinstance(dist, stats.Mixture):
+        from riskorder.risks.mixture import Mixture
+
+        return Mixture(dist.components, dist.weights)
+    if not any(kind.__name__ == "DiscreteDistribution" for kind in type(dist).__mro__):
+        return ScipyRisk(dist, _describe(dist), None)
+    # Only the masses are read: SciPy's cdf interpolates between the integers.
+    binomial = type(dist) is getattr(stats, "Binomial", None) and math.isfinite(dist.n)
+    count = _COUNTS["binom"](float(dist.n), float(dist.p)) if binomial else None
+    return integer_law(dist, _describe(dist), count, None)

@@ -1,0 +1,191 @@
+"""Numerical routes to a risk's quantities from its survival function and cdf alone."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from riskorder.errors import InvalidInputError, UndecidedError
+from riskorder.numerics.levels import Levels, snap
+from riskorder.numerics.quadrature import Beyond, integrals_to_end
+from riskorder.numerics.roots import first_true
+from riskorder.numerics.types import EPS, TINY, Array, Function, Mask
+from riskorder.risks.accuracy import NUMERICAL, Accuracy
+
+if TYPE_CHECKING:
+    from riskorder.distortions.base import Distortion
+    from riskorder.risks.base import Risk
+
+
+def probabilities_from(method: Any, x: Array) -> Array:
+    """Call a user's `sf` or `cdf`, which may take scalars only, and check what it returns."""
+    with np.errstate(all="ignore"):
+        try:
+            result = np.broadcast_to(np.asarray(method(x), dtype=np.float64), x.shape)
+        except (TypeError, ValueError, OverflowError):
+            result = np.array([_at_scalar(method, point) for point in x.tolist()], dtype=np.float64)
+    # Formulas such as x**2 * exp(-x) overflow to NaN far beyond any mass.
+    overflowed = np.isnan(result) & (np.abs(x) > 1e30)
+    result = np.where(overflowed, (x > 0) == (method.__name__ == "cdf"), result)
+    if (bad := ~((result >= -1e-9) & (result <= 1 + 1e-9))).any():
+        raise InvalidInputError(
+            f"{method.__qualname__}({x[bad][0]:.6g}) returned {result[bad][0]}, not a probability"
+        )
+    return np.clip(result, 0.0, 1.0)
+
+
+def _at_scalar(method: Any, point: float) -> float:
+    try:
+        return float(method(point))
+    except OverflowError:
+        return math.nan
+
+
+def invert(risk: Risk, levels: Levels) -> Array:
+    """Quantiles by bisection, taken from the nearer tail."""
+    right = levels.in_right_tail
+
+    def reached(x: Array) -> Mask:
+        margin = np.empty(len(x))
+        margin[right] = levels.above[right] - risk._sf(x[right])
+        margin[~right] = risk._cdf(x[~right]) - levels.below[~right]
+        return margin > 0 if levels.upper else margin >= 0
+
+    low, high = risk.support()
+    points = first_true(reached, max(low, -1e308), min(high, 1e308), len(right))
+    kinks = risk._kinks()
+    if not len(kinks):
+        return points
+    points = snap(points, kinks, 4 * risk._accuracy.slack(points))
+    # A level that a kink reaches up to rounding must not jump the gap behind it.
+    probes = risk._before(kinks) if levels.upper else kinks
+    passed = levels.locate(risk._cdf(probes), risk._sf(probes), 16 * EPS)
+    if levels.upper:
+        return np.asarray(np.maximum(points, np.append(-np.inf, kinks)[passed]))
+    return np.asarray(np.minimum(points, np.append(kinks, np.inf)[passed]))
+
+
+def horizon(risk: Risk) -> tuple[float, float]:
+    """The range in which floats can follow the tails."""
+    low, high = risk.support()
+    centre, rare = risk._median, np.array([TINY])
+    if math.isinf(low):
+        low = max(float(risk._quantile(Levels.from_below(rare))[0]), -1e300)
+        low += (centre - low) * 1e-9
+    if math.isinf(high):
+        high = min(float(risk._quantile(Levels.from_above(rare))[0]), 1e300)
+        high -= (high - centre) * 1e-9
+    return low, high
+
+
+def _beyond(risk: Risk, right: bool) -> Beyond:
+    if math.isfinite(risk.support()[right]):
+        return "nothing"
+    end = risk._horizon[right]
+    last = (risk._sf if right else risk._cdf)(np.array([end]))[0]
+    return "noisy" if last > 1e-20 and abs(end) < 9e299 else "smooth"
+
+
+def accuracy(risk: Risk, own_cdf: bool) -> Accuracy:
+    """For a law given from outside: allow for a tail that is computed as 1 minus something."""
+    noisy = "noisy" in (_beyond(risk, right=True), _beyond(risk, right=False) if own_cdf else "")
+    return attrs.evolve(NUMERICAL, floor=4 * EPS * noisy, cdf_floor=4 * EPS * (not own_cdf))
+
+
+def integrals_up(risk: Risk, f: Function, points: Array, stop: float = math.inf) -> Array:
+    """Integrals of f from the points to `stop`; f vanishes beyond the risk's support."""
+    end = stop if math.isfinite(stop) else risk._horizon[1]
+    beyond = "nothing" if math.isfinite(stop) else _beyond(risk, right=True)
+    return integrals_to_end(f, points, risk._median, end, risk._kinks(), beyond=beyond)
+
+
+def integrals_down(risk: Risk, f: Function, points: Array) -> Array:
+    """Integrals of f from the lower end of the support to the points."""
+    return integrals_to_end(
+        lambda x: f(-x),
+        -points,
+        -risk._median,
+        -risk._horizon[0],
+        -risk._kinks(),
+        beyond=_beyond(risk, right=False),
+    )
+
+
+def net_sum(owner: object, what: str, terms: Iterable[float]) -> float:
+    """The sum of the terms, unless they hold infinities of both signs."""
+    try:
+        return math.fsum(terms)
+    except ValueError:
+        raise UndecidedError(
+            f"the {what} of {owner!r} is undefined: both tails contribute infinity"
+        ) from None
+
+
+def _anchor(risk: Risk) -> Array:
+    low = risk.support()[0]
+    return np.array([low if low >= 0 else risk._median])
+
+
+def mean(risk: Risk) -> float:
+    at = _anchor(risk)
+    return net_sum(risk, "mean", [at[0], risk._stop_loss(at)[0], -risk._deficit(at)[0]])
+
+
+def variance(risk: Risk) -> float:
+    centre = risk.mean()
+    if math.isinf(centre):
+        return math.inf
+    at = np.array([centre])
+    right = integrals_up(risk, lambda x: 2 * (x - centre) * risk._sf(x), at)
+    return float((right + integrals_down(risk, lambda x: 2 * (centre - x) * risk._cdf(x), at))[0])
+
+
+def stop_loss_variance(risk: Risk, d: Array) -> Array:
+    """Its derivative is -2 * premium * cdf, so it is an integral with nothing to cancel."""
+    if math.isinf(risk._stop_loss(np.array([risk._median]))[0]):
+        return np.full(len(d), math.inf)
+    start = np.maximum(d, risk._horizon[0])
+    return integrals_up(risk, lambda x: 2 * risk._stop_loss(x) * risk._cdf(x), start)
+
+
+def certainty_equivalent(risk: Risk, g: Distortion) -> float:
+    at, dual = _anchor(risk), g.dual()
+    if g.is_concave and math.isinf(risk._stop_loss(at)[0]):
+        up = math.inf
+    else:
+        up = integrals_up(risk, lambda x: g._weigh(risk._sf(x), risk._cdf(x)), at)[0]
+    down = integrals_down(risk, lambda x: dual._weigh(risk._cdf(x), risk._sf(x)), at)[0]
+    return net_sum(risk, "certainty equivalent", [at[0], up, -down])
+
+
+def difference(risk: Risk, low: Array, high: float) -> Array:
+    """The integral of the survival function from each `low` to one finite `high`."""
+    try:
+        premiums = risk._stop_loss(np.append(low, high))
+    except ArithmeticError:  # a layer does not need the far tail
+        premiums = np.full(len(low) + 1, math.inf)
+    result = premiums[:-1] - premiums[-1] if math.isfinite(premiums[-1]) else np.zeros(len(low))
+    if (cancelled := (low < high) & ~(result >= 0.01 * premiums[:-1])).any():
+        result[cancelled] = integrals_up(risk, risk._sf, low[cancelled], high)
+    return np.where(low < high, result, 0.0)
+
+
+def limited_mean(risk: Risk, u: Array) -> Array:
+    result = u - risk._deficit(np.minimum(u, risk._median))
+    if (high := u > risk._median).any():
+        # Integrated leftwards from each limit, so that a divergent tail plays no part.
+        centre, top = risk._median, np.minimum(u[high], risk.support()[1])
+        kinks = np.append(-risk._kinks(), -_octaves(centre, float(top.max())))
+        gains = integrals_to_end(
+            lambda x: risk._sf(-x), -top, -centre, -centre, kinks, beyond="nothing"
+        )
+        result[high] = centre - risk._deficit(np.array([centre]))[0] + gains
+    return result
+
+
+def _octaves(start: float, stop: float) -> Array:
+    return start + np.ldexp(stop - start, -np.arange(0, 1100, 4))

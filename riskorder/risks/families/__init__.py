@@ -1,0 +1,1 @@
+"""Private: parametric families, one a file."""

@@ -1,0 +1,56 @@
+"""What the parametric families share."""
+
+from __future__ import annotations
+
+import abc
+import math
+from typing import NamedTuple
+
+import attrs
+
+from riskorder.risks.accuracy import CLOSED_FORM, Accuracy
+from riskorder.risks.base import KernelRisk, Risk
+
+
+class Criteria(NamedTuple):
+    """Numbers that decide orders within a family, as necessary and sufficient conditions.
+
+    X is stochastically smaller than Y exactly when none of its `stochastic` numbers is larger.
+    It is smaller in stop-loss order exactly when neither its `tail` nor its mean is larger:
+    the cdfs then cross at most once.
+    """
+
+    family: str
+    stochastic: dict[str, float]
+    tail: tuple[str, float]
+
+
+class Family(KernelRisk):
+    """A continuous law with closed forms."""
+
+    def __repr__(self) -> str:
+        arguments = (
+            f"{field.name.lstrip('_')}={getattr(self, field.name):.6g}"
+            for field in attrs.fields(type(self))  # type: ignore[arg-type]
+        )
+        return f"{type(self).__name__}({', '.join(arguments)})"
+
+    def support(self) -> tuple[float, float]:
+        """The ends of the support."""
+        return 0.0, math.inf
+
+    @property
+    def _accuracy(self) -> Accuracy:
+        return CLOSED_FORM
+
+    @abc.abstractmethod
+    def _criteria(self) -> Criteria: ...
+
+    def _scaled(self, factor: float) -> Risk:
+        """The member of the family that is a positive multiple of this one."""
+        return super()._moved(0.0, factor)
+
+    def _moved(self, shift: float, scale: float) -> Risk:
+        if scale > 0 and scale != 1:
+            return self._scaled(scale)._moved(shift, 1.0)
+        return super()._moved(shift, scale)

@@ -1,0 +1,76 @@
+"""The gamma family."""
+
+import attrs
+import numpy as np
+from scipy import special
+
+from riskorder.numerics.inputs import as_positive
+from riskorder.numerics.levels import Levels
+from riskorder.numerics.types import Array, Scalar
+from riskorder.risks.accuracy import NUMERICAL, Accuracy
+from riskorder.risks.base import Risk
+from riskorder.risks.families.base import Criteria, Family
+
+
+def gamma_criteria(shape: float, scale: float) -> Criteria:
+    return Criteria("gamma", {"shape": shape, "scale": scale}, ("scale", scale))
+
+
+@attrs.frozen(slots=False, init=False, repr=False)
+class Gamma(Family):
+    """The gamma law with mean shape * scale.
+
+    Examples
+    --------
+    >>> Gamma(2, 50).variance()
+    5000.0
+    """
+
+    shape: float
+    scale: float
+
+    def __init__(self, shape: Scalar, scale: Scalar) -> None:
+        self._fill(shape=as_positive("shape", shape), scale=as_positive("scale", scale))
+
+    def mean(self) -> float:
+        """E X."""
+        return self.shape * self.scale
+
+    def variance(self) -> float:
+        """Var X."""
+        return self.shape * self.scale**2
+
+    @property
+    def _accuracy(self) -> Accuracy:
+        return NUMERICAL  # the premium is a difference of incomplete gamma functions
+
+    def _sf_inside(self, x: Array) -> Array:
+        return np.asarray(special.gammaincc(self.shape, x / self.scale))
+
+    def _cdf_inside(self, x: Array) -> Array:
+        return np.asarray(special.gammainc(self.shape, x / self.scale))
+
+    def _quantile_inside(self, levels: Levels) -> Array:
+        right, points = levels.in_right_tail, np.empty(len(levels.above))
+        points[right] = special.gammainccinv(self.shape, levels.above[right])
+        points[~right] = special.gammaincinv(self.shape, levels.below[~right])
+        return self.scale * points
+
+    def _stop_loss_inside(self, d: Array) -> Array:
+        beyond = self.mean() * special.gammaincc(self.shape + 1, d / self.scale)
+        return np.maximum(beyond - d * self._sf_inside(d), 0.0)
+
+    def _partial_mean(self, u: Array) -> Array:
+        return np.asarray(self.mean() * special.gammainc(self.shape + 1, u / self.scale))
+
+    def _deficit_inside(self, d: Array) -> Array:
+        return np.maximum(d * self._cdf_inside(d) - self._partial_mean(d), 0.0)
+
+    def _limited_mean(self, u: Array) -> Array:
+        return self._partial_mean(np.maximum(u, 0.0)) + u * self._sf(u)
+
+    def _scaled(self, factor: float) -> Risk:
+        return Gamma(self.shape, factor * self.scale)
+
+    def _criteria(self) -> Criteria:
+        return gamma_criteria(self.shape, self.scale)

@@ -1,0 +1,178 @@
+"""Mixtures of risks, and sums of risks that never claim together."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from riskorder.numerics import inputs
+from riskorder.numerics.types import EPS, Array, Numbers
+from riskorder.numerics.values import array_key
+from riskorder.risks import fallbacks
+from riskorder.risks.accuracy import Accuracy, combined
+from riskorder.risks.approximation import approximate
+from riskorder.risks.base import KernelRisk, Risk
+from riskorder.risks.conversion import RiskLike, as_risks
+from riskorder.risks.discrete import DiscreteRisk
+
+
+def _hull(supports: Iterable[tuple[float, float]]) -> tuple[float, float]:
+    lows, highs = zip(*supports)
+    return min(lows), max(highs)
+
+
+@attrs.frozen(slots=False, init=False, repr=False)
+class Mixture(KernelRisk):
+    """The risk that is one of `risks`, chosen at random with the probabilities `weights`.
+
+    Examples
+    --------
+    >>> import riskorder as ro
+    >>> policy = ro.Mixture([ro.DiscreteRisk([0], [1]), ro.Exponential(100)], [0.75, 0.25])
+    >>> policy.cdf(0), policy.mean()
+    (0.75, 25.0)
+    """
+
+    risks: tuple[Risk, ...]
+    weights: Array = attrs.field(eq=array_key)
+
+    def __init__(self, risks: Iterable[RiskLike], weights: Numbers) -> None:
+        parts, shares = inputs.as_weighted("risks", as_risks("risks", risks), weights)
+        self._fill(risks=parts, weights=shares)
+
+    def __repr__(self) -> str:
+        if len(self.risks) > 3:
+            return f"Mixture({len(self.risks)} risks)"
+        weights = ", ".join(f"{weight:.6g}" for weight in self.weights)
+        return f"Mixture({list(self.risks)}, [{weights}])"
+
+    def _blend(self, quantity: Callable[[Risk], Array]) -> Array:
+        return np.asarray(sum(w * quantity(risk) for w, risk in zip(self.weights, self.risks)))
+
+    def support(self) -> tuple[float, float]:
+        """The smallest and largest possible values."""
+        return self._support
+
+    @cached_property
+    def _support(self) -> tuple[float, float]:
+        return _hull(risk.support() for risk in self.risks)
+
+    def _true_support(self) -> tuple[float, float]:
+        return _hull(risk._true_support() for risk in self.risks)
+
+    @cached_property
+    def _mean(self) -> float:
+        return fallbacks.net_sum(self, "mean", self.weights * [risk.mean() for risk in self.risks])
+
+    def variance(self) -> float:
+        """Var X."""
+        if math.isinf(centre := self.mean()):
+            return math.inf
+        return float(self.weights @ [r.variance() + (r.mean() - centre) ** 2 for r in self.risks])
+
+    @cached_property
+    def _accuracy(self) -> Accuracy:
+        return combined(risk._accuracy for risk in self.risks).rounded(EPS * len(self.risks))
+
+    @cached_property
+    def _all_kinks(self) -> Array:
+        kinks = np.unique(np.concatenate([[*r._kinks(), *r.support()] for r in self.risks]))
+        return np.asarray(kinks[np.isfinite(kinks)])
+
+    def _kinks(self) -> Array:
+        return self._all_kinks
+
+    def _sf(self, x: Array) -> Array:
+        sf = np.minimum(self._blend(lambda risk: risk._sf(x)), 1.0)
+        return np.where((x < self.support()[0]) & (sf > 1 - 8 * EPS), 1.0, sf)
+
+    def _cdf(self, x: Array) -> Array:
+        cdf = np.minimum(self._blend(lambda risk: risk._cdf(x)), 1.0)
+        return np.where(x >= self.support()[1], 1.0, cdf)
+
+    def _stop_loss(self, d: Array) -> Array:
+        return self._blend(lambda risk: risk._stop_loss(d))
+
+    def _deficit(self, d: Array) -> Array:
+        return self._blend(lambda risk: risk._deficit(d))
+
+    def _limited_mean(self, u: Array) -> Array:
+        return self._blend(lambda risk: risk._limited_mean(u))
+
+    def _stop_loss_bounds(self, d: Array) -> tuple[Array, Array]:
+        lower, upper = self._blend(lambda risk: np.array(risk._stop_loss_bounds(d)))
+        return lower, upper
+
+
+def tabulated(risk: Risk) -> Risk:
+    """A mixture of discrete risks as the discrete risk that it is; any other risk unchanged."""
+    if not isinstance(risk, Mixture):
+        return risk
+    parts = [part for part in map(tabulated, risk.risks) if isinstance(part, DiscreteRisk)]
+    if len(parts) < len(risk.risks):
+        return risk
+    values = np.concatenate([part.values for part in parts])
+    masses = np.concatenate([w * part.probabilities for w, part in zip(risk.weights, parts)])
+    return approximate(values, masses, risk._accuracy, risk._true_support())
+
+
+@attrs.frozen(slots=False, repr=False)
+class ExclusiveSum(KernelRisk):
+    """The sum of non-negative risks of which at most one is positive."""
+
+    risks: tuple[Risk, ...]
+
+    def __repr__(self) -> str:
+        return f"ExclusiveSum({len(self.risks)} risks)"
+
+    def support(self) -> tuple[float, float]:
+        return self._support
+
+    @cached_property
+    def _support(self) -> tuple[float, float]:
+        high = max(risk.support()[1] for risk in self.risks)
+        if no_claim(self.risks):
+            return 0.0, high
+        # Some risk always claims, so the sum starts at the smallest positive claim.
+        rims = [r.quantile(r.cdf(0.0), "upper") for r in self.risks if r.support()[1] > 0]
+        return min(rims), high
+
+    @cached_property
+    def _accuracy(self) -> Accuracy:
+        return combined([Accuracy(cdf_floor=4 * EPS), *(risk._accuracy for risk in self.risks)])
+
+    def _kinks(self) -> Array:
+        return np.unique(np.concatenate([[0.0], *(risk._kinks() for risk in self.risks)]))
+
+    def _cdf_inside(self, x: Array) -> Array:
+        claims = sum(risk.sf(0.0) - risk._sf(x) for risk in self.risks)
+        return np.clip(no_claim(self.risks) + claims, 0.0, 1.0)
+
+    def _sf_inside(self, x: Array) -> Array:
+        return np.minimum(sum(risk._sf(x) for risk in self.risks), 1.0)
+
+    def _stop_loss_inside(self, d: Array) -> Array:
+        return np.asarray(sum(risk._stop_loss(d) for risk in self.risks))
+
+
+def no_claim(risks: Sequence[Risk]) -> float:
+    """1 minus the sum of the claim probabilities; 0 if that is only rounding."""
+    rest = 1 - math.fsum(risk.sf(0.0) for risk in risks)
+    return 0.0 if abs(rest) <= 4 * EPS else rest
+
+
+def exclusive_sum(risks: Sequence[Risk]) -> Risk:
+    tables = [risk for risk in map(tabulated, risks) if isinstance(risk, DiscreteRisk)]
+    if len(tables) < len(risks):
+        return ExclusiveSum(tuple(risks))
+    values = np.concatenate([[0.0], *(risk.values[risk.values > 0] for risk in tables)])
+    rest = no_claim(risks)
+    masses = np.concatenate([[rest], *(risk.probabilities[risk.values > 0] for risk in tables)])
+    accuracy = combined(risk._accuracy for risk in risks)
+    accuracy = accuracy.rounded(min(2 * EPS / rest, 1e-10) if rest else 0.0)
+    ends = float(values[masses > 0].min()), _hull(risk._true_support() for risk in risks)[1]
+    return approximate(values, masses, accuracy, ends)
