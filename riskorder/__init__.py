@@ -1,6 +1,16 @@
 """Order risks: which dependency scenario is riskiest, by how much, and why."""
 
-from riskorder import distortions
+from riskorder import copulas, distortions
+from riskorder.bivariate import BivariateRisk
+from riskorder.dependence.base import Dependence
+from riskorder.dependence.extremes import (
+    Comonotonic,
+    Countermonotonic,
+    Independent,
+    MutuallyExclusive,
+)
+from riskorder.dependence.joint import JointSample, JointTable
+from riskorder.dependence.mixture import DependenceMixture
 from riskorder.errors import (
     ConvergenceError,
     InvalidInputError,
@@ -9,6 +19,7 @@ from riskorder.errors import (
     UndecidedError,
     UnknownNameError,
 )
+from riskorder.portfolio.portfolio import Portfolio
 from riskorder.risks.base import Risk
 from riskorder.risks.comonotonic import RetentionSplit, comonotonic_retentions, comonotonic_sum
 from riskorder.risks.compound import compound
@@ -24,16 +35,26 @@ from riskorder.risks.independent import independent_sum
 from riskorder.risks.mixture import Mixture
 
 __all__ = [
+    "BivariateRisk",
+    "Comonotonic",
     "ConvergenceError",
+    "Countermonotonic",
+    "Dependence",
+    "DependenceMixture",
     "DiscreteRisk",
     "Exponential",
     "ExponentialInverseGaussian",
     "Gamma",
+    "Independent",
     "InvalidInputError",
+    "JointSample",
+    "JointTable",
     "Lognormal",
     "Mixture",
+    "MutuallyExclusive",
     "Normal",
     "Pareto",
+    "Portfolio",
     "RetentionSplit",
     "Risk",
     "RiskOrderError",
@@ -44,6 +65,7 @@ __all__ = [
     "comonotonic_retentions",
     "comonotonic_sum",
     "compound",
+    "copulas",
     "distortions",
     "independent_sum",
 ]

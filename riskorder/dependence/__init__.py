@@ -1,0 +1,1 @@
+"""Private: how risks move together. Import the public names from `riskorder`."""

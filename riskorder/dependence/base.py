@@ -1,0 +1,117 @@
+"""The abstract dependence."""
+
+from __future__ import annotations
+
+import abc
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from riskorder.errors import InvalidInputError
+from riskorder.numerics.inputs import shown
+from riskorder.numerics.lattice import as_typed
+from riskorder.numerics.types import EPS, Array, Integers
+from riskorder.numerics.values import Value
+from riskorder.risks.accuracy import combined
+from riskorder.risks.approximation import Origin, approximate, coupling_error, summed_ends
+from riskorder.risks.base import Risk, is_constant
+from riskorder.risks.discrete import DiscreteRisk
+from riskorder.risks.mixture import tabulated
+
+#: (X above, Y above) for the quadrants, in the order that they are stacked.
+QUADRANTS = ((False, False), (False, True), (True, False), (True, True))
+
+
+class Table(NamedTuple):
+    """A joint law of discrete risks: for each outcome, an atom's index a risk, and its mass."""
+
+    indices: Integers
+    masses: Array
+
+    def values(self, risks: Sequence[DiscreteRisk]) -> Array:
+        return np.column_stack([risk.values[at] for risk, at in zip(risks, self.indices.T)])
+
+
+class Dependence(Value, abc.ABC):
+    """How a group of risks moves together, whatever else is known about each.
+
+    Use the subclasses that riskorder provides: the theorems that it applies depend on them.
+    """
+
+    def _fitted(self, risks: Sequence[Risk]) -> Dependence:
+        """Check that these risks can have this dependence, and return its simplest form."""
+        return self
+
+    def _reordered(self, order: Integers) -> Dependence:
+        """The same dependence, for the risks taken in this order."""
+        return self
+
+    @abc.abstractmethod
+    def _total(self, risks: Sequence[Risk], seed: int) -> Risk: ...
+
+    @abc.abstractmethod
+    def _sample(self, risks: Sequence[Risk], size: int, rng: np.random.Generator) -> Array: ...
+
+    @abc.abstractmethod
+    def _table(self, risks: Sequence[DiscreteRisk]) -> Table | None:
+        """The exact joint law, if it can be listed."""
+
+    @abc.abstractmethod
+    def _quadrant(
+        self, x: Risk, y: Risk, at_x: Array, at_y: Array, above: tuple[bool, bool]
+    ) -> Array:
+        """The probability of one quadrant at each pair of points."""
+
+    @abc.abstractmethod
+    def _quadrant_grid(self, x: Risk, y: Risk, at_x: Array, at_y: Array) -> Array:
+        """All four quadrants on the grid of two sorted vectors."""
+
+    @abc.abstractmethod
+    def _covariance(self, x: Risk, y: Risk) -> float: ...
+
+    @property
+    def _rounding(self) -> float:
+        """The relative error of quadrant probabilities."""
+        return 16 * EPS
+
+    def _is_extreme(self, risks: Sequence[Risk], riskiest: bool) -> bool:
+        """Whether, on these risks, this is comonotonicity, or the lower Frechet bound."""
+        return sum(not is_constant(risk) for risk in risks) < 2
+
+
+def as_dependence(value: object, name: str = "dependence") -> Dependence:
+    if isinstance(value, type) and issubclass(value, Dependence):
+        raise InvalidInputError(f"{name} is the class {value.__name__}: write {value.__name__}()")
+    if not isinstance(value, Dependence):
+        raise InvalidInputError(
+            f"{name} must be a dependence such as ro.Comonotonic(), got {shown(value)}"
+        )
+    return value
+
+
+def as_tables(risks: Sequence[Risk]) -> list[DiscreteRisk] | None:
+    """The risks, if all are discrete."""
+    tables = [risk for risk in map(tabulated, risks) if isinstance(risk, DiscreteRisk)]
+    return tables if len(tables) == len(risks) else None
+
+
+def table_total(risks: Sequence[DiscreteRisk], table: Table, rounding: float) -> DiscreteRisk:
+    values, drift, shift = as_typed(lambda rows: rows.sum(axis=1), table.values(risks), len(risks))
+    accuracy = combined(risk._accuracy for risk in risks)
+    accuracy = attrs.evolve(
+        accuracy, error=sum(map(coupling_error, risks)), loose_ends=not accuracy.exact
+    )
+    return approximate(
+        values,
+        table.masses,
+        accuracy.rounded(rounding, drift, shift),
+        summed_ends(risks),
+        origin=Origin("dependent", tuple(risks)),
+    )
+
+
+def table_covariance(risks: Sequence[DiscreteRisk], table: Table) -> float:
+    offsets = table.values(risks) - [risk.mean() for risk in risks]
+    return float(np.sum(offsets[:, 0] * table.masses * offsets[:, 1]))

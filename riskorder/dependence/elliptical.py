@@ -1,0 +1,159 @@
+"""The Gaussian and Student t copulas."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Sequence
+from typing import Self
+
+import attrs
+import numpy as np
+from scipy import special
+
+from riskorder.dependence.base import Dependence
+from riskorder.dependence.copula import Copula
+from riskorder.dependence.extremes import Comonotonic, Countermonotonic, Independent, facing
+from riskorder.dependence.simulation import check_simulated_size
+from riskorder.numerics.elliptical import bivariate_cdf
+from riskorder.numerics.inputs import as_array, as_positive, refuse_where
+from riskorder.numerics.levels import Levels
+from riskorder.numerics.matrices import as_correlation, correlation_matrix, square_root
+from riskorder.numerics.types import Array, Integers, Numbers, Scalar
+from riskorder.numerics.values import array_key
+from riskorder.risks.base import Risk, is_constant
+from riskorder.risks.families.normal import Normal
+
+
+def _from_tau(tau: Scalar | Numbers) -> Array:
+    taus = as_array("tau", tau)
+    refuse_where(np.abs(taus) > 1, "tau", taus, "it must lie in [-1, 1]")
+    return np.sin(taus * (math.pi / 2))
+
+
+@attrs.frozen(slots=False, init=False, repr=False)
+class Elliptical(Copula):
+    """Once fitted to a group, its correlation is a matrix."""
+
+    correlation: float | Array = attrs.field(eq=array_key)
+
+    def __repr__(self) -> str:
+        matrix = np.atleast_2d(self.correlation)
+        shown = (
+            f"{matrix[0, -1]:.6g}" if len(matrix) <= 2 else f"{len(matrix)} by {len(matrix)} matrix"
+        )
+        df = f", df={self._df:g}" if math.isfinite(self._df) else ""
+        return f"{type(self).__name__}({shown}{df})"
+
+    @property
+    def _df(self) -> float:
+        return math.inf
+
+    @property
+    def _matrix(self) -> Array:
+        return np.asarray(self.correlation)
+
+    def _with(self, matrix: Array) -> Self:
+        twin = copy.copy(self)
+        twin._fill(correlation=matrix)
+        return twin
+
+    def _fitted(self, risks: Sequence[Risk]) -> Dependence:
+        check_simulated_size(len(risks))
+        matrix = correlation_matrix(self.correlation, len(risks))
+        if (matrix == 1).all():
+            return Comonotonic()
+        if len(risks) == 2 and matrix[0, 1] == -1:
+            return Countermonotonic()
+        if math.isinf(self._df) and np.count_nonzero(matrix) == len(risks):
+            return Independent()
+        return self._with(matrix)
+
+    def _reordered(self, order: Integers) -> Dependence:
+        return self._with(self._matrix[np.ix_(order, order)])
+
+    def _corner(self, u: Levels, v: Levels, above: tuple[bool, bool]) -> Array:
+        correlation = float(self._matrix[0, 1]) * (1 if above[0] == above[1] else -1)
+        return bivariate_cdf(*facing(u, v, above), correlation, self._df)
+
+    def _normals(self, uniforms: Array) -> Array:
+        return special.ndtri(uniforms) @ square_root(self._matrix).T
+
+    def _kendall_tau(self) -> float:
+        return 2 / math.pi * math.asin(self._matrix[0, 1])
+
+    def _is_extreme(self, risks: Sequence[Risk], riskiest: bool) -> bool:
+        varying = np.flatnonzero([not is_constant(risk) for risk in risks])
+        pairs = self._matrix[np.ix_(varying, varying)][np.triu_indices(len(varying), 1)]
+        return bool((pairs == (1 if riskiest else -1)).all())
+
+
+@attrs.frozen(slots=False, init=False, repr=False)
+class Gaussian(Elliptical):
+    """The copula of a multivariate normal law.
+
+    Parameters
+    ----------
+    correlation
+        One number for every pair, or a matrix in the order of the group. It may be singular.
+
+    Raises
+    ------
+    InvalidInputError
+        If the matrix is not positive semidefinite; the message gives its smallest eigenvalue.
+    """
+
+    def __init__(self, correlation: Scalar | Numbers) -> None:
+        self._fill(correlation=as_correlation(correlation))
+
+    @staticmethod
+    def from_kendall_tau(tau: Scalar | Numbers) -> Gaussian:
+        """The copula with this Kendall's tau, a number or a matrix."""
+        return Gaussian(_from_tau(tau))
+
+    def _ranks(self, uniforms: Array) -> Array:
+        return special.ndtr(self._normals(uniforms[:, :-2]))
+
+    def _spearman_rho(self) -> float:
+        return 6 / math.pi * math.asin(self._matrix[0, 1] / 2)
+
+    def _total(self, risks: Sequence[Risk], seed: int) -> Risk:
+        if len(risks) == 2 and all(isinstance(risk, Normal) for risk in risks):
+            stds = np.array([risk.std() for risk in risks])
+            return Normal(risks[0].mean() + risks[1].mean(), math.sqrt(stds @ self._matrix @ stds))
+        return super()._total(risks, seed)
+
+
+@attrs.frozen(slots=False, init=False, repr=False)
+class StudentT(Elliptical):  # type: ignore[override]  # attrs' unused initialiser
+    """The copula of a multivariate Student t law: extremes come together.
+
+    With correlation 0 the risks are uncorrelated in rank, but not independent.
+
+    Parameters
+    ----------
+    correlation
+        As for `Gaussian`.
+    df
+        The degrees of freedom, above 0.
+    """
+
+    df: float
+
+    def __init__(self, correlation: Scalar | Numbers, df: Scalar) -> None:
+        self._fill(correlation=as_correlation(correlation), df=as_positive("df", df))
+
+    @staticmethod
+    def from_kendall_tau(tau: Scalar | Numbers, df: Scalar) -> StudentT:
+        """The copula with this Kendall's tau, a number or a matrix."""
+        return StudentT(_from_tau(tau), df)
+
+    @property
+    def _df(self) -> float:
+        return self.df
+
+    def _ranks(self, uniforms: Array) -> Array:
+        chi_square = np.maximum(2 * special.gammaincinv(self.df / 2, uniforms[:, :1]), 1e-300)
+        return np.asarray(
+            special.stdtr(self.df, self._normals(uniforms[:, 1:-1]) * np.sqrt(self.df / chi_square))
+        )

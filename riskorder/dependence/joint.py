@@ -1,0 +1,138 @@
+"""Dependences given by listing outcomes: a joint sample or a joint table."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+
+from riskorder.dependence.base import QUADRANTS, Dependence, Table, table_covariance, table_total
+from riskorder.errors import InvalidInputError
+from riskorder.numerics import inputs
+from riskorder.numerics.tables import read_table, weighted_rows
+from riskorder.numerics.types import Array, Integers, Numbers
+from riskorder.numerics.values import array_key
+from riskorder.risks.base import Risk
+from riskorder.risks.discrete import DiscreteRisk, from_atoms
+from riskorder.risks.equality import same_law
+
+_BATCH = 1000
+
+
+@attrs.frozen(slots=False, init=False, repr=False)
+class JointSample(Dependence):
+    """The dependence seen in observed or simulated rows. It fits only their own marginals.
+
+    The arguments are those of `Portfolio.from_sample`. Equal rows are merged and all are sorted.
+    """
+
+    rows: Array = attrs.field(eq=array_key)
+    probabilities: Array = attrs.field(eq=array_key)
+
+    def __init__(
+        self, table: Any, weights: Numbers | None = None, periods: int | None = None
+    ) -> None:
+        self._keep(*weighted_rows(read_table(table)[1], weights, periods))
+
+    def _keep(self, rows: Array, masses: Array) -> None:
+        order = np.lexsort((masses, *rows.T[::-1]))
+        rows = rows[order]
+        starts = np.flatnonzero(np.append(True, (rows[1:] != rows[:-1]).any(axis=1)))
+        self._fill(rows=rows[starts], probabilities=np.add.reduceat(masses[order], starts))
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({len(self.rows):,} outcomes of {self.rows.shape[1]} risks)"
+
+    @cached_property
+    def marginals(self) -> tuple[DiscreteRisk, ...]:
+        """The law of each column."""
+        return tuple(from_atoms(column.copy(), self.probabilities) for column in self.rows.T)
+
+    @cached_property
+    def _outcomes(self) -> Table:
+        # Clipped because a merged atom may stand a rounding error above its smallest member.
+        indices = [
+            (r._passed(column) - 1).clip(0) for r, column in zip(self.marginals, self.rows.T)
+        ]
+        return Table(np.column_stack(indices), self.probabilities)
+
+    def _fitted(self, risks: Sequence[Risk]) -> Dependence:
+        if len(risks) != len(self.marginals):
+            raise InvalidInputError(f"dependence is {self!r}, but the group has {len(risks)} risks")
+        for i, (own, risk) in enumerate(zip(self.marginals, risks)):
+            if not same_law(own, risk):
+                raise InvalidInputError(
+                    f"the marginals must match: column {i} of the dependence is {own!r}, "
+                    f"but risk {i} of the group is {risk!r}"
+                )
+        return self
+
+    def _reordered(self, order: Integers) -> Dependence:
+        twin = object.__new__(type(self))
+        twin._keep(self.rows[:, order], self.probabilities)
+        return twin
+
+    def _table(self, risks: Sequence[DiscreteRisk]) -> Table:
+        return self._outcomes
+
+    def _total(self, risks: Sequence[Risk], seed: int) -> Risk:
+        return table_total(self.marginals, self._outcomes, self._rounding)
+
+    def _sample(self, risks: Sequence[Risk], size: int, rng: np.random.Generator) -> Array:
+        return self.rows[rng.choice(len(self.rows), size, p=self.probabilities)]
+
+    def _covariance(self, x: Risk, y: Risk) -> float:
+        return table_covariance(self.marginals, self._outcomes)
+
+    def _quadrant_grid(self, x: Risk, y: Risk, at_x: Array, at_y: Array) -> Array:
+        rows, columns = (
+            np.searchsorted(risk._passed(at), atoms, "right")
+            for risk, at, atoms in zip(self.marginals, (at_x, at_y), self._outcomes.indices.T)
+        )
+        shape = len(at_x) + 1, len(at_y) + 1
+        cells = np.bincount(rows * shape[1] + columns, self.probabilities, shape[0] * shape[1])
+        grids = []
+        for high_x, high_y in QUADRANTS:
+            view = slice(None, None, -1 if high_x else 1), slice(None, None, -1 if high_y else 1)
+            grids.append(cells.reshape(shape)[view].cumsum(axis=0).cumsum(axis=1)[:-1, :-1][view])
+        return np.minimum(grids, 1.0)
+
+    def _quadrant(
+        self, x: Risk, y: Risk, at_x: Array, at_y: Array, above: tuple[bool, bool]
+    ) -> Array:
+        parts = []
+        for start in range(0, len(at_x), _BATCH):
+            xs, rows = np.unique(at_x[start : start + _BATCH], return_inverse=True)
+            ys, columns = np.unique(at_y[start : start + _BATCH], return_inverse=True)
+            parts.append(self._quadrant_grid(x, y, xs, ys)[QUADRANTS.index(above), rows, columns])
+        return np.concatenate(parts)
+
+    def _is_extreme(self, risks: Sequence[Risk], riskiest: bool) -> bool:
+        indices = self._outcomes.indices
+        if not riskiest and indices.shape[1] > 2:
+            return bool((np.count_nonzero(indices, axis=1) <= 1).all())
+        indices = indices if riskiest else np.column_stack([indices[:, 0], -indices[:, 1]])
+        return bool((np.diff(indices[np.lexsort(indices.T)], axis=0) >= 0).all())
+
+
+@attrs.frozen(slots=False, init=False, repr=False)
+class JointTable(JointSample):
+    """The dependence in a table of joint masses. It fits only the table's own marginals.
+
+    The arguments are those of `BivariateRisk.from_table`.
+    """
+
+    def __init__(self, x_values: Numbers, y_values: Numbers, probabilities: Numbers) -> None:
+        x, y = inputs.as_vector("x_values", x_values), inputs.as_vector("y_values", y_values)
+        masses = inputs.as_array("probabilities", probabilities)
+        if masses.shape != (len(x), len(y)):
+            raise InvalidInputError(
+                f"probabilities has shape {masses.shape}, but {len(x)} x_values and {len(y)} "
+                f"y_values need ({len(x)}, {len(y)}): a row for each x"
+            )
+        masses = inputs.normalised("probabilities", masses, probabilities)
+        rows, columns = np.nonzero(masses)
+        self._keep(np.column_stack([x[rows], y[columns]]), masses[rows, columns])

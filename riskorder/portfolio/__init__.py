@@ -1,0 +1,1 @@
+"""Private: many risks in groups. Import `Portfolio` from `riskorder`."""

@@ -1,0 +1,162 @@
+"""A partition of a portfolio's risks into groups, each with a dependence."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from riskorder.dependence.base import Dependence
+from riskorder.dependence.extremes import Comonotonic, Independent
+from riskorder.errors import InvalidInputError
+from riskorder.numerics.atoms import run_starts
+from riskorder.numerics.inputs import as_list, shown
+from riskorder.numerics.types import Integers, Mask
+from riskorder.numerics.values import Value, array_key
+from riskorder.portfolio.names import Names
+
+
+class Group(NamedTuple):
+    members: tuple[int, ...]  # positions, rising
+    dependence: Dependence
+
+    @classmethod
+    def sorted(cls, members: Integers, dependence: Dependence) -> Group:
+        order = np.argsort(members)
+        if (np.diff(order) < 0).any():
+            dependence = dependence._reordered(order)
+        return cls(tuple(members[order].tolist()), dependence)
+
+
+class Members(NamedTuple):
+    """Several groups in one array: group i is ``positions[starts[i]:starts[i + 1]]``."""
+
+    positions: Integers
+    starts: Integers
+
+    @classmethod
+    def by_name(cls, names: Names, groups: Sequence[Any]) -> Members:
+        positions: list[int] = []
+        starts = []
+        for group in groups:
+            items = as_list("each group", group, "names, such as ('a', 'b')")
+            if not items:
+                raise InvalidInputError("a group is empty: give at least one name, or no group")
+            starts.append(len(positions))
+            positions.extend(map(names.position, items))
+        members = cls(np.array(positions), np.array(starts))
+        if (counts := np.bincount(members.positions)).max() > 1:
+            twice = shown(names.items[int(counts.argmax())])
+            raise InvalidInputError(f"groups overlap: the risk {twice} is listed more than once")
+        return members
+
+    @classmethod
+    def by_label(cls, labels: Any, count: int) -> Members:
+        if isinstance(labels, str) or not hasattr(labels, "__len__") or len(labels) != count:
+            raise InvalidInputError(
+                f"the group labels must be a column with one for each of the {count:,} risks, "
+                f"got {f'{len(labels):,} labels' if hasattr(labels, '__len__') else shown(labels)}"
+            )
+        column = np.asarray(labels) if hasattr(labels, "__array__") else np.fromiter(labels, object)
+        if column.dtype.kind == "O":
+            codes: dict[object, int] = {}
+            column = np.array(
+                [np.nan if _is_missing(x) else codes.setdefault(x, len(codes)) for x in column]
+            )
+        present = np.flatnonzero(column != "" if column.dtype.kind == "U" else column == column)
+        order = present[np.argsort(column[present], kind="stable")]
+        return cls(order, run_starts(column[order]) if len(order) else order)
+
+    def each(self) -> list[Integers]:
+        return np.split(self.positions, self.starts[1:]) if len(self.starts) else []
+
+
+def _is_missing(label: Any) -> bool:
+    return label is None or type(label).__name__ == "NAType" or label != label or label == ""
+
+
+@attrs.frozen(slots=False)
+class Grouping(Value):
+    """Each risk's group is known by its first member. A group not in `linked` is comonotonic."""
+
+    leaders: Integers = attrs.field(eq=array_key)
+    linked: tuple[Group, ...]
+
+    @classmethod
+    def independent(cls, count: int) -> Grouping:
+        return cls._trusted(leaders=np.arange(count, dtype=np.int32), linked=())
+
+    @cached_property
+    def followers(self) -> Integers:
+        return np.flatnonzero(self.leaders != np.arange(len(self.leaders), dtype=np.int32))
+
+    @cached_property
+    def unlinked(self) -> Mask:
+        """Risks that are on their own or in a comonotonic group."""
+        mask = np.ones(len(self.leaders), dtype=bool)
+        mask[[member for group in self.linked for member in group.members]] = False
+        return mask
+
+    @cached_property
+    def groups(self) -> dict[int, Group]:
+        """The groups of two or more, by leader."""
+        members: dict[int, list[int]] = {}
+        for follower, leader in zip(self.followers.tolist(), self.leaders[self.followers].tolist()):
+            members.setdefault(leader, [leader]).append(follower)
+        comonotonic = Comonotonic()
+        groups = {leader: Group(tuple(members[leader]), comonotonic) for leader in sorted(members)}
+        return groups | {group.members[0]: group for group in self.linked}
+
+    def group_of(self, position: int) -> Group:
+        return self.groups.get(int(self.leaders[position])) or Group((position,), Comonotonic())
+
+    def all_groups(self) -> Iterator[Group]:
+        return map(self.group_of, np.unique(self.leaders).tolist())
+
+    def _check_not_cut(self, labels: Integers, names: Names) -> None:
+        cut = self.followers[labels[self.followers] != labels[self.leaders[self.followers]]]
+        if len(cut):
+            group = self.group_of(int(cut[0]))
+            raise InvalidInputError(
+                f"a new group cuts through the group {names.listed(group.members)}, which is "
+                f"{group.dependence!r}: include all of it, or first make it Independent()"
+            )
+
+    def regrouped(
+        self, members: Members, dependences: Dependence | Sequence[Dependence], names: Names
+    ) -> Grouping:
+        """These groups in place of those they contain: all alike, or each with its dependence."""
+        if not len(members.starts):
+            return self
+        sizes = np.diff(members.starts, append=len(members.positions))
+        labels = np.full(len(self.leaders), -1, dtype=self.leaders.dtype)
+        labels[members.positions] = np.repeat(
+            np.minimum.reduceat(members.positions, members.starts), sizes
+        )
+        self._check_not_cut(labels, names)
+        leaders = np.where(labels >= 0, labels, self.leaders)
+        linked = [group for group in self.linked if labels[group.members[0]] < 0]
+        if isinstance(dependences, Independent):
+            leaders[members.positions] = members.positions
+        elif not isinstance(dependences, Dependence):
+            for positions, dependence in zip(members.each(), dependences):
+                if isinstance(dependence, Independent):
+                    leaders[positions] = positions
+                elif len(positions) > 1 and not isinstance(dependence, Comonotonic):
+                    linked.append(Group.sorted(positions, dependence))
+        return Grouping._trusted(
+            leaders=leaders, linked=tuple(sorted(linked, key=lambda g: g.members))
+        )
+
+    def permuted(self, order: Integers) -> Grouping:
+        """The same groups after the risk at ``order[i]`` has moved to position i."""
+        moved = np.argsort(order)
+        _, firsts, which = np.unique(self.leaders[order], return_index=True, return_inverse=True)
+        linked = [Group.sorted(moved[list(g.members)], g.dependence) for g in self.linked]
+        return Grouping._trusted(
+            leaders=firsts[which].astype(np.int32),
+            linked=tuple(sorted(linked, key=lambda g: g.members)),
+        )

@@ -1,0 +1,73 @@
+"""The names of a portfolio's risks."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Hashable, Iterable, Sequence
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+
+from riskorder.errors import InvalidInputError, UnknownNameError
+from riskorder.numerics.inputs import as_list, shown
+from riskorder.numerics.values import Value
+
+
+def unknown_name(kind: str, name: object, known: Iterable[Hashable]) -> UnknownNameError:
+    examples = [shown(item) for item, _ in zip(known, range(9))]
+    listed = ", ".join(examples[:8]) + (", ..." if len(examples) > 8 else "")
+    return UnknownNameError(f"no {kind} is named {shown(name)}; the names are: {listed or 'none'}")
+
+
+@attrs.frozen(slots=False)
+class Names(Value):
+    """Distinct names in order. Consecutive whole numbers are kept as a range, at no cost."""
+
+    items: Sequence[Hashable]
+
+    @classmethod
+    def of(cls, names: Any) -> Names:
+        if hasattr(names, "__array__"):
+            array = np.asarray(names)
+            if array.dtype.kind in "iu" and array.ndim == 1 and array.size:
+                if (np.diff(array) == 1).all():
+                    return cls(range(int(array[0]), int(array[-1]) + 1))
+            names = array.tolist() if array.dtype.kind not in "Mm" else names
+        if isinstance(names, range) and names.step == 1:
+            return cls(names)
+        items = tuple(as_list("names", names, "names"))
+        try:
+            distinct = len(set(items))
+        except TypeError as error:
+            raise InvalidInputError(
+                f"names must be hashable, like text or numbers: {error}"
+            ) from None
+        if distinct < len(items):
+            raise InvalidInputError(f"names repeats {shown(Counter(items).most_common(1)[0][0])}")
+        if (
+            items
+            and type(first := items[0]) is int
+            and items == tuple(range(first, first + distinct))
+        ):
+            return cls(range(first, first + distinct))
+        return cls(items)
+
+    @cached_property
+    def _positions(self) -> dict[Hashable, int]:
+        return {name: i for i, name in enumerate(self.items)}
+
+    def position(self, name: Any) -> int:
+        try:
+            if isinstance(self.items, range):
+                return self.items.index(int(name) if name == int(name) else -1 + self.items.start)
+            return self._positions[name]
+        except (KeyError, OverflowError, TypeError, ValueError):
+            raise unknown_name("risk", name, self.items) from None
+
+    def listed(self, positions: Sequence[int]) -> str:
+        """A few names, for a reader."""
+        if len(positions) > 6:
+            return f"({self.listed(positions[:4])[1:-1]} and {len(positions) - 4:,} more)"
+        return f"({', '.join(str(self.items[i]) for i in positions)})"

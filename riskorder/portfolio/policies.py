@@ -1,0 +1,104 @@
+"""Two-point risks held as columns."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sized
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from riskorder.errors import TooLargeError
+from riskorder.numerics import inputs
+from riskorder.numerics.lattice import Lattice, find_lattice
+from riskorder.numerics.laws import Laws, comonotonic_policies
+from riskorder.numerics.types import EPS, Array, Integers, Mask, Numbers
+from riskorder.numerics.values import Value, array_key
+from riskorder.risks.accuracy import TYPED
+from riskorder.risks.book import Summands
+from riskorder.risks.discrete import DiscreteRisk
+
+MAX_POLICIES = 10_000_000
+
+
+@attrs.frozen(slots=False, init=False)
+class Policies(Value):
+    """Policy i pays amounts[i] with probabilities[i], and otherwise nothing."""
+
+    amounts: Array = attrs.field(eq=array_key)
+    probabilities: Array = attrs.field(eq=array_key)
+
+    def __init__(self, amounts: Numbers, probabilities: Numbers) -> None:
+        if (
+            isinstance(amounts, Sized)
+            and getattr(amounts, "ndim", True)
+            and len(amounts) > MAX_POLICIES
+        ):
+            raise TooLargeError(
+                f"amounts has {len(amounts):,} policies, past the limit of {MAX_POLICIES:,}; "
+                "total the book in parts, and add those with independent_sum(totals, step=...)"
+            )
+        sums = inputs.as_vector("amounts", amounts)
+        chances = inputs.as_vector("probabilities", probabilities)
+        inputs.check_lengths(amounts=sums, probabilities=chances)
+        self._fill(amounts=sums, probabilities=inputs.check_probabilities("probabilities", chances))
+
+    def __len__(self) -> int:
+        return len(self.amounts)
+
+    def __getitem__(self, position: int) -> DiscreteRisk:
+        return DiscreteRisk.two_point(self.amounts[position], self.probabilities[position])
+
+    def __iter__(self) -> Iterator[DiscreteRisk]:
+        return map(self.__getitem__, range(len(self)))
+
+    def take(self, positions: Integers) -> Policies:
+        return Policies._trusted(
+            amounts=self.amounts[positions], probabilities=self.probabilities[positions]
+        )
+
+    def mean(self) -> float:
+        return float(np.sum(self.amounts * self.probabilities))
+
+    @cached_property
+    def varying(self) -> Mask:
+        return np.asarray((self.amounts != 0) & (self.probabilities > 0) & (self.probabilities < 1))
+
+    @cached_property
+    def _lattice(self) -> Lattice | None:
+        amounts = self.amounts[self.probabilities > 0]
+        return find_lattice(amounts, float(np.abs(amounts).sum()))
+
+    def summands(self, leaders: Integers | None, chosen: Mask) -> Summands:
+        """The chosen policies; those with one leader are comonotonic, the rest independent."""
+        sure, live = chosen & (self.probabilities == 1), chosen & self.varying
+        grouped = np.zeros(len(self), dtype=bool)
+        if leaders is not None:
+            grouped = live & (np.bincount(leaders[live], minlength=len(self))[leaders] > 1)
+        lattice, laws, accuracy = self._lattice, Laws.of([]), TYPED
+        if sure.any():
+            amounts = self.amounts[sure]
+            laws = Laws.of(
+                [
+                    (
+                        (lattice.indices(amounts) if lattice else amounts).sum(keepdims=True),
+                        np.ones(1),
+                    )
+                ]
+            )
+        if leaders is not None and grouped.any():
+            amounts = lattice.indices(self.amounts[grouped]) if lattice else self.amounts[grouped]
+            laws = laws.joined(
+                comonotonic_policies(leaders[grouped], amounts, self.probabilities[grouped])
+            )
+        if lattice:
+            laws = laws._replace(values=lattice.values(laws.values))
+        elif laws.size:
+            drift = 4 * EPS * float(np.sqrt(len(self)))
+            accuracy = TYPED.rounded(
+                0.0, drift, drift * float(np.abs(laws.values).max()) * (self.amounts.min() < 0)
+            )
+        single = live & ~grouped
+        if single.all():
+            return Summands(self.amounts, self.probabilities, laws, accuracy)
+        return Summands(self.amounts[single], self.probabilities[single], laws, accuracy)

@@ -1,0 +1,319 @@
+"""Named risks in disjoint groups."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import attrs
+import numpy as np
+
+from riskorder.bivariate import BivariateRisk
+from riskorder.dependence.base import Dependence, as_dependence
+from riskorder.dependence.extremes import Comonotonic, Independent
+from riskorder.dependence.joint import JointSample
+from riskorder.distortions.base import Distortion, as_distortion
+from riskorder.errors import InvalidInputError
+from riskorder.numerics import inputs
+from riskorder.numerics.tables import read_table, weighted_rows
+from riskorder.numerics.types import Array, Mask, Numbers, Scalar, Seed
+from riskorder.numerics.values import Value, html_table
+from riskorder.portfolio.allocation import allocate
+from riskorder.portfolio.grouping import Grouping, Members
+from riskorder.portfolio.names import Names
+from riskorder.portfolio.policies import Policies
+from riskorder.portfolio.totals import Marginals, sample, total
+from riskorder.risks.base import Risk, has_finite_mean, is_constant
+from riskorder.risks.conversion import RiskLike, as_risks
+from riskorder.risks.equality import same_law
+from riskorder.risks.fallbacks import net_sum
+from riskorder.risks.independent import as_step
+
+if TYPE_CHECKING:
+    from riskorder import FrechetClass
+
+
+@attrs.frozen(slots=False, init=False, repr=False)
+class Portfolio(Value):
+    """Risks in disjoint groups, each group with a dependence and independent of the others.
+
+    Parameters
+    ----------
+    risks
+        A mapping from names to risks, or a sequence of risks, which are then named 0, 1, ...
+        They start out independent. ``portfolio[name]`` gives one back.
+
+    Examples
+    --------
+    >>> book = Portfolio.from_policies([1, 2, 2], [0.5, 0.5, 0.25], names=["a", "b", "c"])
+    >>> couple = book.with_dependence(Comonotonic(), ("a", "b"))
+    >>> book.total().stop_loss(3), couple.total().stop_loss(3)
+    (0.1875, 0.25)
+    """
+
+    _names: Names
+    _marginals: Marginals
+    _grouping: Grouping
+
+    # Set by the layer above, which this one may not import.
+    _make_frechet_class: ClassVar[Callable[[Portfolio], FrechetClass]]
+
+    def __init__(self, risks: Mapping[Any, RiskLike] | Iterable[RiskLike]) -> None:
+        marginals = as_risks("risks", risks)
+        names = Names.of(list(risks) if isinstance(risks, Mapping) else range(len(marginals)))
+        self._fill(
+            _names=names, _marginals=marginals, _grouping=Grouping.independent(len(marginals))
+        )
+
+    @staticmethod
+    def from_policies(
+        amounts: Numbers,
+        probabilities: Numbers,
+        names: Iterable[Hashable] | None = None,
+        groups: Numbers | None = None,
+    ) -> Portfolio:
+        """Policies that each pay an amount with a probability, kept as columns.
+
+        Parameters
+        ----------
+        amounts, probabilities
+            One entry a policy, for up to ten million policies.
+        names
+            Distinct names; by default 0, 1, ...
+        groups
+            A label for each policy. Policies with one label are comonotonic; None, NaN or empty
+            text leaves a policy on its own.
+        """
+        policies = Policies(amounts, probabilities)
+        labels = Names.of(range(len(policies)) if names is None else names)
+        inputs.check_lengths(amounts=policies, names=labels.items)
+        book = Portfolio._trusted(
+            _names=labels, _marginals=policies, _grouping=Grouping.independent(len(policies))
+        )
+        return book if groups is None else book.with_dependence(Comonotonic(), labels=groups)
+
+    @staticmethod
+    def from_sample(
+        table: Any, weights: Numbers | None = None, periods: int | None = None
+    ) -> Portfolio:
+        """Observed or simulated losses, with the dependence that they show.
+
+        Parameters
+        ----------
+        table
+            A pandas or polars DataFrame, a mapping of columns or a 2-D array: a row a period and
+            a column a risk.
+        weights, periods
+            As for `DiscreteRisk.from_sample`.
+
+        Raises
+        ------
+        InvalidInputError
+            If a cell is empty or not a number. The message names its column and row.
+        """
+        names, rows = read_table(table)
+        joint = object.__new__(JointSample)
+        joint._keep(*weighted_rows(rows, weights, periods))
+        return Portfolio(dict(zip(names, joint.marginals))).with_dependence(joint)
+
+    @property
+    def names(self) -> tuple[Hashable, ...]:
+        """The names of the risks, in order."""
+        return tuple(self._names.items)
+
+    @property
+    def groups(self) -> dict[tuple[Hashable, ...], Dependence]:
+        """The dependence of each group of two or more risks, keyed by their names."""
+        return {
+            tuple(self._names.items[i] for i in group.members): group.dependence
+            for group in self._grouping.groups.values()
+        }
+
+    def __len__(self) -> int:
+        return len(self._marginals)
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self._names.items)
+
+    def __getitem__(self, name: Hashable) -> Risk:
+        return self._marginals[self._names.position(name)]
+
+    def __repr__(self) -> str:
+        grouping = self._grouping
+        count = len(np.unique(grouping.leaders[grouping.followers]))
+        kind = "policies" if isinstance(self._marginals, Policies) else "risks"
+        groups = f"{count:,} dependent group{'s' * (count > 1)}" if count else "independent"
+        return f"Portfolio({len(self):,} {kind}, {groups})"
+
+    def _repr_html_(self) -> str:
+        rows: list[Sequence[object]] = []
+        leaders, linked = self._grouping.leaders, {g.members[0]: g for g in self._grouping.linked}
+        for i in range(min(len(self), 12)):
+            members = np.flatnonzero(leaders == leaders[i]).tolist()
+            dependence = linked[members[0]].dependence if members[0] in linked else Comonotonic()
+            group = f"{dependence!r} on {self._names.listed(members)}" if len(members) > 1 else ""
+            rows.append((self._names.items[i], self._marginals[i], group))
+        if len(self) > len(rows):
+            rows.append((f"{len(self) - len(rows):,} more", "", ""))
+        return html_table(repr(self), rows, ("name", "risk", "group"))
+
+    def with_dependence(
+        self,
+        dependence: Dependence | BivariateRisk,
+        *groups: Iterable[Hashable],
+        labels: Numbers | None = None,
+    ) -> Portfolio:
+        """A new portfolio in which each of these groups has this dependence.
+
+        Parameters
+        ----------
+        dependence
+            A dependence, or a pair whose marginals match those of each group.
+        groups
+            Sequences of names; none means all the risks. A new group replaces those it contains.
+        labels
+            In place of `groups`, a column with a group label for each risk, as in
+            `from_policies`.
+
+        Raises
+        ------
+        InvalidInputError
+            If a name is unknown, groups overlap, a group cuts through an existing one, or its
+            risks cannot have this dependence.
+        """
+        if labels is not None and groups:
+            raise InvalidInputError("give groups or labels, not both")
+        if labels is not None:
+            members = Members.by_label(labels, len(self))
+        elif groups:
+            members = Members.by_name(self._names, groups)
+        else:
+            members = Members(np.arange(len(self)), np.zeros(1, dtype=np.int64))
+        fitted: Dependence | list[Dependence]
+        if isinstance(dependence, Independent | Comonotonic):
+            fitted = dependence
+        else:
+            fitted = [self._fit(dependence, positions.tolist()) for positions in members.each()]
+        grouping = self._grouping.regrouped(members, fitted, self._names)
+        return Portfolio._trusted(
+            _names=self._names, _marginals=self._marginals, _grouping=grouping
+        )
+
+    def _fit(self, dependence: Dependence | BivariateRisk, positions: list[int]) -> Dependence:
+        risks = _LazyRisks(self._marginals, positions)
+        if isinstance(dependence, BivariateRisk):
+            if len(risks) != 2:
+                raise InvalidInputError(
+                    f"dependence is a pair, but the group has {len(risks)} risks"
+                )
+            for own, risk, position in zip((dependence.x, dependence.y), risks, positions):
+                if not same_law(own, risk):
+                    raise InvalidInputError(
+                        f"the marginals must match: the pair has {own!r} where the risk "
+                        f"{self._names.items[position]!r} is {risk!r}"
+                    )
+            return dependence._fitted
+        dependence = as_dependence(dependence)
+        try:
+            return dependence._fitted(risks)
+        except InvalidInputError as error:
+            raise type(error)(f"group {self._names.listed(positions)}: {error}") from None
+
+    def mean(self) -> float:
+        """The mean of the total, which no dependence changes."""
+        if isinstance(self._marginals, Policies):
+            return self._marginals.mean()
+        return net_sum(self, "mean", [risk.mean() for risk in self._marginals])
+
+    @cached_property
+    def _has_finite_means(self) -> bool:
+        return isinstance(self._marginals, Policies) or all(map(has_finite_mean, self._marginals))
+
+    @cached_property
+    def _varying(self) -> Mask:
+        if isinstance(self._marginals, Policies):
+            return self._marginals.varying
+        return np.array([not is_constant(risk) for risk in self._marginals])
+
+    def _in_order_of(self, other: Portfolio) -> Portfolio:
+        """The same portfolio with its risks in the other's order, if they have the same names."""
+        own, wanted = self._names, other._names
+        if own is wanted or own == wanted or set(own.items) != set(wanted.items):
+            return self
+        order, risks = np.array([own.position(name) for name in wanted.items]), self._marginals
+        marginals = (
+            risks.take(order) if isinstance(risks, Policies) else tuple(risks[i] for i in order)
+        )
+        return Portfolio._trusted(
+            _names=wanted, _marginals=marginals, _grouping=self._grouping.permuted(order)
+        )
+
+    @cached_property
+    def _total(self) -> Risk:
+        return total(self._marginals, self._grouping, None, 0)
+
+    def total(self, step: Scalar | None = None, *, seed: int = 0) -> Risk:
+        """The sum of the risks.
+
+        Where it cannot be exact, its repr names the method and `Risk.stop_loss_bounds` encloses
+        the true premium.
+
+        Parameters
+        ----------
+        step
+            A lattice to put the total on. By default one is chosen only if it is needed.
+        seed
+            For copula groups of three or more risks, which are simulated.
+
+        Raises
+        ------
+        TooLargeError
+            If `step` is too small for the range of the total.
+        """
+        if step is None and seed == 0:
+            return self._total
+        return total(self._marginals, self._grouping, as_step(step), inputs.as_count("seed", seed))
+
+    def allocate(self, g: Distortion) -> dict[Hashable, float]:
+        """Share the total's certainty equivalent among the risks; the shares add up to it.
+
+        Each risk gets its mean under the weights that `g` puts on the total's outcomes. With
+        ``TailValueAtRisk(level)`` that is its average loss in the total's tail. The portfolio
+        must be comonotonic, or its groups discrete: sampled, comonotonic, pairs or single risks.
+
+        Raises
+        ------
+        InvalidInputError
+            If the joint law cannot be listed.
+        """
+        shares = allocate(self._marginals, self._grouping, as_distortion(g))
+        return dict(zip(self._names.items, shares.tolist()))
+
+    def sample(self, size: int, rng: Seed = None) -> Array:
+        """Independent draws: a row each, with a column for each risk."""
+        count = inputs.as_sample_size(size, len(self))
+        return sample(self._marginals, self._grouping, count, inputs.as_generator(rng))
+
+    def frechet_class(self) -> FrechetClass:
+        """All portfolios with these marginals."""
+        return type(self)._make_frechet_class(self)
+
+
+class _LazyRisks(Sequence[Risk]):
+    """A group's risks, made only if they are looked at: a size check should come first."""
+
+    def __init__(self, marginals: Marginals, positions: list[int]) -> None:
+        self._marginals, self._positions = marginals, positions
+
+    def __len__(self) -> int:
+        return len(self._positions)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._marginals[self._positions[index]]
+
+
+def as_portfolio(scenario: Risk | BivariateRisk | Portfolio) -> Portfolio:
+    if isinstance(scenario, BivariateRisk):
+        return Portfolio({"x": scenario.x, "y": scenario.y}).with_dependence(scenario)
+    return scenario if isinstance(scenario, Portfolio) else Portfolio([scenario])
