@@ -2,6 +2,12 @@
 
 from riskorder import copulas, distortions
 from riskorder.bivariate import BivariateRisk
+from riskorder.bounds.bound import Bound, Quadratic
+from riskorder.bounds.frechet import FrechetClass, NearSafest
+from riskorder.bounds.joint_moments import JointMomentClass
+from riskorder.bounds.loss_gain import LossAndGain, LossAndGainBounds, loss_and_gain
+from riskorder.bounds.moments import MomentClass
+from riskorder.bounds.value_at_risk import Bracket
 from riskorder.dependence.base import Dependence
 from riskorder.dependence.extremes import (
     Comonotonic,
@@ -19,6 +25,9 @@ from riskorder.errors import (
     UndecidedError,
     UnknownNameError,
 )
+from riskorder.orders.compare import compare, precedes
+from riskorder.orders.comparison import Comparison
+from riskorder.orders.terms import Basis, Order, Relation, Witness
 from riskorder.portfolio.portfolio import Portfolio
 from riskorder.risks.base import Risk
 from riskorder.risks.comonotonic import RetentionSplit, comonotonic_retentions, comonotonic_sum
@@ -35,8 +44,12 @@ from riskorder.risks.independent import independent_sum
 from riskorder.risks.mixture import Mixture
 
 __all__ = [
+    "Basis",
     "BivariateRisk",
+    "Bound",
+    "Bracket",
     "Comonotonic",
+    "Comparison",
     "ConvergenceError",
     "Countermonotonic",
     "Dependence",
@@ -44,17 +57,26 @@ __all__ = [
     "DiscreteRisk",
     "Exponential",
     "ExponentialInverseGaussian",
+    "FrechetClass",
     "Gamma",
     "Independent",
     "InvalidInputError",
+    "JointMomentClass",
     "JointSample",
     "JointTable",
     "Lognormal",
+    "LossAndGain",
+    "LossAndGainBounds",
     "Mixture",
+    "MomentClass",
     "MutuallyExclusive",
+    "NearSafest",
     "Normal",
+    "Order",
     "Pareto",
     "Portfolio",
+    "Quadratic",
+    "Relation",
     "RetentionSplit",
     "Risk",
     "RiskOrderError",
@@ -62,10 +84,14 @@ __all__ = [
     "UndecidedError",
     "Uniform",
     "UnknownNameError",
+    "Witness",
     "comonotonic_retentions",
     "comonotonic_sum",
+    "compare",
     "compound",
     "copulas",
     "distortions",
     "independent_sum",
+    "loss_and_gain",
+    "precedes",
 ]

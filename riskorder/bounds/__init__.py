@@ -1,0 +1,1 @@
+"""Private: extremal problems. Import the public names from `riskorder`."""

@@ -1,0 +1,151 @@
+"""The worst and best value-at-risk of a sum with known marginals."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from riskorder.errors import InvalidInputError, TooLargeError
+from riskorder.numerics import inputs
+from riskorder.numerics.levels import Levels
+from riskorder.numerics.quadrature import flat, integrate
+from riskorder.numerics.rearrangement import dual_windows, rearrange
+from riskorder.numerics.types import EPS, Array, Scalar, Seed
+from riskorder.numerics.values import Value, array_key, html_table
+from riskorder.risks.base import Risk
+from riskorder.risks.discrete import DiscreteRisk
+
+MAX_CELLS = 60_000_000
+_DUAL_POINTS = 20_000
+
+
+@attrs.frozen(slots=False, repr=False)
+class Bracket(Value):
+    """The extreme value-at-risk lies between `lower` and `upper`.
+
+    One end is reached by the `arrangement`, and a dual bound gives the other, so the bracket
+    holds even if the rearrangement is stuck.
+
+    Attributes
+    ----------
+    arrangement
+        Equally likely outcomes of the tail beyond the level (below it, for the best
+        value-at-risk): a row an outcome and a column a risk.
+    """
+
+    lower: float
+    upper: float
+    arrangement: Array = attrs.field(eq=array_key)
+
+    def __repr__(self) -> str:
+        return f"Bracket(lower={self.lower:.8g}, upper={self.upper:.8g})"
+
+    def _repr_html_(self) -> str:
+        return html_table("Bracket", [("lower", self.lower), ("upper", self.upper)])
+
+
+class _Tail(NamedTuple):
+    """Values that fall as q runs from 0 to the tail's mass: X's top, or minus its bottom."""
+
+    risk: Risk
+    worst: bool
+
+    def __call__(self, q: Array) -> Array:
+        return self.risk._isf(q) if self.worst else -self.risk._quantile(Levels.from_below(q))
+
+    def jumps(self) -> Array:
+        kinks = self.risk._kinks()
+        return self.risk._sf(kinks) if self.worst else self.risk._cdf(kinks)
+
+    def mean_over(self, start: float, stop: float) -> float:
+        """At least the mean of the values between two tail probabilities."""
+        first, last = map(float, self(np.array([start, stop])))
+        if math.isinf(first):
+            return last + (self.risk if self.worst else -self.risk).stop_loss(last) / stop
+        edges = np.unique(
+            np.clip(
+                np.r_[np.geomspace(max(start, 1e-300), stop, 30), start, self.jumps()], start, stop
+            )
+        )
+        parts, errors = integrate(flat(lambda q: self(q) - last), edges[:-1], edges[1:], rtol=1e-10)
+        return last + float(parts.sum() + errors.sum()) / (stop - start)
+
+
+def check_cells(points: int, count: int) -> None:
+    if points * count > MAX_CELLS:
+        raise TooLargeError(
+            f"points is {points:,} for {count:,} risks, past the limit of {MAX_CELLS:,} values; "
+            f"pass points={max(MAX_CELLS // count, 1):,} or fewer, or add up risks by line first"
+        )
+
+
+def _exact_for_two(first: _Tail, second: _Tail, mass: float) -> float:
+    """The infimum of first(q) + second(mass - q): Makarov's bound."""
+    # 1 - level carries rounding, which must not decide on which side of an atom a point falls.
+    nudge = EPS * (1.0 if first.worst else -mass)
+
+    def at(tail: _Tail, q: Array) -> Array:
+        return tail(np.clip(q + nudge * bool(len(tail.risk._kinks())), 0.0, 1.0))
+
+    share = Levels.from_logits(np.linspace(-30, 30, 1201)).below
+    q = np.unique(
+        np.clip(np.r_[0.0, mass, mass * share, first.jumps(), mass - second.jumps()], 0, mass)
+    )
+    low, high, best = q[:-1], q[1:], float((at(first, q) + at(second, mass - q)).min())
+    for _ in range(45):
+        middle = (low + high) / 2
+        values = at(first, middle) + at(second, mass - middle)
+        best = min(best, float(values.min(initial=math.inf)))
+        # Both terms are monotone, so the ends of a cell bound it from below.
+        hopeful = np.flatnonzero(at(first, high) + at(second, mass - low) < best)
+        if isinstance(first.risk, DiscreteRisk) and isinstance(second.risk, DiscreteRisk):
+            break
+        hopeful = hopeful[np.argsort(values[hopeful])[:500]]
+        low, high = (
+            np.append(low[hopeful], middle[hopeful]),
+            np.append(middle[hopeful], high[hopeful]),
+        )
+    return best
+
+
+def extreme_value_at_risk(
+    risks: Sequence[Risk], level: Scalar, points: int, rng: Seed, worst: bool
+) -> Bracket:
+    alpha, generator = inputs.as_probability("level", level), inputs.as_generator(rng)
+    if alpha in (0, 1):
+        raise InvalidInputError(f"level is {alpha:g}: it must lie strictly inside (0, 1)")
+    mass, tails = 1 - alpha if worst else alpha, [_Tail(risk, worst) for risk in risks]
+
+    def grid(size: int, position: float) -> Array:
+        q, values = mass * (np.arange(size) + position) / size, np.empty((len(tails), size))
+        for i, tail in enumerate(tails):
+            values[i] = values[i - 1] if i and tail == tails[i - 1] else tail(q)
+        return values
+
+    # Each cell at its least favourable end: always finite, and surely reached.
+    values = grid(points, 1.0)
+    limit = enough = math.inf
+    if len(tails) == 2:
+        limit = _exact_for_two(tails[0], tails[1], mass)
+    elif len(tails) > 2:
+        size = min(_DUAL_POINTS, MAX_CELLS // 8 // len(tails) + 2)
+        starts, width = dual_windows(grid(size, 0.5))
+        windows = [(start / size, (start + width) / size) for start in starts.tolist()]
+        limit = math.fsum(t.mean_over(mass * a, mass * b) for t, (a, b) in zip(tails, windows))
+        limit += 1e-12 * abs(limit)
+        # The same bound for the grid itself shows when more sweeps cannot narrow the bracket much.
+        cells = (row[int(a * points) : int(b * points) + 1] for row, (a, b) in zip(values, windows))
+        ceiling = math.fsum(window.mean() for window in cells)
+        enough = ceiling - (limit - ceiling) / 10
+    for row, ranks in zip(values, rearrange(values, generator, enough=enough)):
+        row[:] = row[ranks]
+    reached = limit if len(tails) == 2 else float(values.sum(axis=0).min())
+    limit = reached if len(tails) == 1 else max(limit, reached)
+    if not worst:
+        reached, limit = -limit, -reached
+        np.negative(values, out=values)
+    return Bracket._trusted(lower=reached + 0.0, upper=limit + 0.0, arrangement=values.T)

@@ -1,0 +1,1 @@
+"""Private: deciders and theorem rules. Import the public names from `riskorder`."""

@@ -1,0 +1,88 @@
+"""The curves that orders compare, each with the band in which its true value lies."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from riskorder.numerics.types import EPS, TINY, Array, Integers
+from riskorder.risks.base import Risk
+from riskorder.risks.discrete import DiscreteRisk, is_table
+
+
+class Band(NamedTuple):
+    value: Array
+    low: Array
+    high: Array
+
+    @classmethod
+    def around(cls, value: Array, error: Array | float) -> Band:
+        return cls(value, value - error, value + error)
+
+    def against(self, other: Band, tolerance: float = 0.0) -> Integers:
+        """1 where this band lies wholly above the other, -1 wholly below, else 0."""
+        above, below = self.low > other.high + tolerance, other.low > self.high + tolerance
+        return above.astype(np.int64) - below
+
+
+def band(risk: Risk, curve: str, x: Array) -> Band:
+    """One of "stop_loss", "deficit", "sf" and "cdf" at the points x."""
+    if curve in ("sf", "cdf"):
+        return _probability_band(risk, curve, x)
+    accuracy, right = risk._accuracy, curve == "stop_loss"
+    value = risk._stop_loss(x) if right else risk._deficit(x)
+    if accuracy.coarse and right:
+        return Band(value, *risk._stop_loss_bounds(x))
+    # An atom that is off by its rounding moves the premium by that much times the tail's mass.
+    slack = accuracy.slack(x)
+    tail = risk._sf(x) if right else risk._cdf(risk._before(x))
+    error = (accuracy.rounding + accuracy.drift) * value + slack * tail + 2 * accuracy.error
+    if not is_table(risk):
+        floor = TINY + accuracy.floor + (0.0 if right else accuracy.cdf_floor)
+        error += 100 * floor * np.abs(x - risk._median)
+    return Band.around(value, error)
+
+
+def _probability_band(risk: Risk, curve: str, x: Array) -> Band:
+    accuracy, kernel = risk._accuracy, risk._sf if curve == "sf" else risk._cdf
+    value = low = high = kernel(x)
+    if accuracy.coarse:
+        low, high = _slopes(risk, x)
+        return (
+            Band(value, low, high) if curve == "sf" else Band(value, 1 - high - EPS, 1 - low + EPS)
+        )
+    if not isinstance(risk, DiscreteRisk):
+        reach = 8 * accuracy.slack(x)
+        low, high = np.sort([kernel(x - reach), kernel(x + reach)], axis=0)
+    floor = accuracy.floor + accuracy.cdf_floor * (curve == "cdf") + TINY * (not is_table(risk))
+    return Band(
+        value, low * (1 - accuracy.rounding) - floor, high * (1 + accuracy.rounding) + floor
+    )
+
+
+def _slopes(risk: Risk, x: Array) -> tuple[Array, Array]:
+    """Bounds on the survival function: it is minus the slope of the enclosed, convex premium."""
+    low, high = np.zeros(len(x)), np.ones(len(x))
+    if np.isinf(risk._stop_loss(x[:1])).any():
+        return low, high
+    here = risk._stop_loss_bounds(x)[0]
+    scale = np.abs(x - risk._median) + (risk.quantile(0.999) - risk.quantile(0.001) or 1.0)
+    for fraction in 4.0 ** -np.arange(9):
+        width = scale * fraction
+        low = np.maximum(low, (here - risk._stop_loss_bounds(x + width)[1]) / width)
+        high = np.minimum(high, (risk._stop_loss_bounds(x - width)[1] - here) / width)
+    return low - 1e-9 * low, high + 1e-9 * high
+
+
+def mean_band(risk: Risk, rounding: float | None = None) -> Band:
+    """The mean, with its rounding measured against E|X|."""
+    accuracy, mean = risk._accuracy, risk.mean()
+    size = mean if risk.support()[0] >= 0 else 2 * risk._stop_loss(np.zeros(1))[0] - mean
+    relative = accuracy.rounding + accuracy.drift if rounding is None else rounding
+    inexact = accuracy.error if rounding is None else 0.0
+    return Band.around(np.array([mean]), relative * size + accuracy.shift + inexact)
+
+
+def mean_sign(a: Risk, b: Risk, rounding: float | None = None) -> int:
+    return int(mean_band(a, rounding).against(mean_band(b, rounding))[0])

@@ -1,0 +1,82 @@
+"""Compare two risks: by theorem where one applies, else by computation."""
+
+from __future__ import annotations
+
+import math
+
+import attrs
+
+from riskorder.errors import RiskOrderError
+from riskorder.orders.comparison import Comparison, undecided
+from riskorder.orders.computation import decide
+from riskorder.orders.rules.single import share_a_family
+from riskorder.orders.terms import Basis, Order, Relation, Witness
+from riskorder.orders.theorems import either_way, prove_risks
+from riskorder.risks.base import Risk, has_finite_mean
+from riskorder.risks.discrete import is_table
+from riskorder.risks.mixture import tabulated
+
+
+def risks_by_theorem(a: Risk, b: Risk, order: Order) -> Comparison | None:
+    """Two tables are left to computation, which is as sure and gives witnesses."""
+    if is_table(tabulated(a)) and is_table(tabulated(b)):
+        return None
+    return either_way(order, prove_risks(a, b, order), lambda: prove_risks(b, a, order))
+
+
+def compare_risks(a: Risk, b: Risk, order: Order, tolerance: float) -> Comparison:
+    proven = risks_by_theorem(a, b, order)
+    a, b = tabulated(a), tabulated(b)
+    if order is not Order.STOCHASTIC and not (has_finite_mean(a) and has_finite_mean(b)):
+        return _with_infinite_mean(a, b, order) if proven is None else proven
+    if proven is not None and proven.relation is Relation.EQUAL:
+        return proven
+    computed = decide(a, b, order, tolerance if proven is None else 0.0)
+    if proven is not None:
+        against = Relation.GREATER if proven.relation is Relation.LESS else Relation.LESS
+        return attrs.evolve(
+            proven, witnesses=tuple(w for w in computed.witnesses if w.refutes is against)
+        )
+    if share_a_family(a, b) and (not tolerance or computed.relation is Relation.INCOMPARABLE):
+        reason = (
+            f"Parameter criterion: within their family it is necessary as well as sufficient, and "
+            f"it fails both ways for {a!r} and {b!r}."
+        )
+        return Comparison(
+            order,
+            Relation.INCOMPARABLE,
+            Basis.THEOREM,
+            (reason,),
+            computed.witnesses,
+            computed.crossings,
+        )
+    return computed
+
+
+def _with_infinite_mean(a: Risk, b: Risk, order: Order) -> Comparison:
+    try:
+        at = a._median
+        premiums = a.stop_loss(at), b.stop_loss(at)
+    except RiskOrderError as error:
+        return undecided(order, f"The premiums could not be computed: {error}.")
+    if math.isinf(premiums[0]) != math.isinf(premiums[1]):
+        less = math.isinf(premiums[1])
+        witness = Witness(at, *premiums, "stop_loss", Relation.GREATER if less else Relation.LESS)
+        relation = Relation.LESS if less else Relation.GREATER
+        reason = "One mean is infinite, so all its premiums are, while the other's are finite."
+        return Comparison(
+            order,
+            Relation.INCOMPARABLE if order is Order.CONVEX else relation,
+            Basis.THEOREM,
+            (reason,),
+            (witness,),
+        )
+    if order is Order.STOP_LOSS:
+        dominance = compare_risks(a, b, Order.STOCHASTIC, 0.0)
+        if dominance.proven and dominance.relation is not Relation.INCOMPARABLE:
+            reason = "With infinite means premiums say nothing, so stochastic dominance decides."
+            return attrs.evolve(dominance, order=order, reasons=(*dominance.reasons, reason))
+    return undecided(
+        order,
+        "A mean is infinite on both sides, or undefined, so premiums cannot tell the risks apart.",
+    )

@@ -1,0 +1,1 @@
+"""Private: one small rule a theorem. No rule computes a total."""

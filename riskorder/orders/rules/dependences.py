@@ -1,0 +1,175 @@
+"""Rules about two dependences of the same risks.
+
+Each gives the correlation order for two risks, and convex order of the sums for any number.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from riskorder.dependence.archimedean import Archimedean
+from riskorder.dependence.base import Dependence
+from riskorder.dependence.elliptical import Elliptical, Gaussian
+from riskorder.dependence.extremes import (
+    Comonotonic,
+    Countermonotonic,
+    Independent,
+    MutuallyExclusive,
+)
+from riskorder.dependence.mixture import DependenceMixture
+from riskorder.dependence.quadrants import scan
+from riskorder.numerics.types import Array
+from riskorder.orders.rules.base import (
+    DHAENE_1996,
+    DHAENE_2000,
+    STANDARD,
+    Holds,
+    Rules,
+    all_of,
+    any_strict,
+)
+from riskorder.risks.base import Risk, is_constant
+from riskorder.risks.discrete import is_table
+from riskorder.risks.mixture import tabulated
+
+RULES: Rules[Dependence, Dependence, Sequence[Risk]] = Rules()
+#: These read the pair's joint table. They are for sums; on the pairs themselves that is EXACT.
+TABLE_RULES: Rules[Dependence, Dependence, Sequence[Risk]] = Rules()
+
+
+def _varying(risks: Sequence[Risk]) -> list[int]:
+    return [i for i, risk in enumerate(risks) if not is_constant(risk)]
+
+
+@RULES.add("Same joint law", "by definition")
+def identical(a: Dependence, b: Dependence, risks: Sequence[Risk]) -> Holds | None:
+    if a == b:
+        return Holds("the marginals and the dependence are equal", False)
+    return Holds("at most one of the risks varies", False) if len(_varying(risks)) < 2 else None
+
+
+@RULES.add("Upper Frechet bound", f"{DHAENE_1996}, Theorem 3; {DHAENE_2000}, Corollary 6")
+def upper_bound(a: Dependence, b: Dependence, risks: Sequence[Risk]) -> Holds | None:
+    if not isinstance(b, Comonotonic):
+        return None
+    return Holds(
+        "the marginals are equal and the riskier is comonotonic", not a._is_extreme(risks, True)
+    )
+
+
+@RULES.add("Lower Frechet bound", f"{DHAENE_1996}, Theorem 3")
+def lower_bound(a: Dependence, b: Dependence, risks: Sequence[Risk]) -> Holds | None:
+    if not isinstance(a, Countermonotonic):
+        return None
+    return Holds(
+        "the marginals are equal and the safer is countermonotonic", not b._is_extreme(risks, False)
+    )
+
+
+@RULES.add("Mutually exclusive risks are safest", STANDARD)
+def exclusive(a: Dependence, b: Dependence, risks: Sequence[Risk]) -> Holds | None:
+    if not isinstance(a, MutuallyExclusive):
+        return None
+    text = (
+        "the marginals are equal, non-negative, and have claim probabilities that add up to at "
+        "most 1"
+    )
+    return Holds(text, not b._is_extreme(risks, False))
+
+
+def _matrix(dependence: Dependence, other: Dependence, size: int) -> Array | None:
+    """The correlations, if comparable with the other's. A t copula is never independence."""
+    if isinstance(dependence, Independent) and isinstance(other, Gaussian):
+        return np.eye(size)
+    if not isinstance(dependence, Elliptical):
+        return None
+    return dependence._matrix if dependence._df == getattr(other, "_df", np.inf) else None
+
+
+@RULES.add("Elliptical copulas grow with their correlations", STANDARD)
+def elliptical(a: Dependence, b: Dependence, risks: Sequence[Risk]) -> Holds | None:
+    first, second = _matrix(a, b, len(risks)), _matrix(b, a, len(risks))
+    if first is None or second is None:
+        return None
+    growth = (second - first)[np.ix_(_varying(risks), _varying(risks))]
+    if (growth < 0).any():
+        return None
+    return Holds(f"no correlation of {a!r} exceeds that of {b!r}", bool(growth.any()))
+
+
+@RULES.add("Archimedean copulas grow with theta", STANDARD)
+def archimedean(a: Dependence, b: Dependence, risks: Sequence[Risk]) -> Holds | None:
+    if isinstance(a, Independent) and isinstance(b, Archimedean) and b.theta > b._INDEPENDENT:
+        # Given their frailty the risks are independent, and each rises with it: any size will do.
+        return Holds(f"{b!r} lies above independence", True)
+    if len(risks) != 2 or not isinstance(a, Archimedean):
+        return None
+    theta = b.theta if isinstance(b, Archimedean) and type(a) is type(b) else None
+    theta = a._INDEPENDENT if isinstance(b, Independent) else theta
+    return Holds(f"{a!r} lies below {b!r}", True) if theta is not None and a.theta < theta else None
+
+
+@RULES.add("Through independence", f"{DHAENE_1996}, Theorem 4")
+def through_independence(a: Dependence, b: Dependence, risks: Sequence[Risk]) -> Holds | None:
+    if not (isinstance(a, Gaussian | Archimedean) and isinstance(b, Gaussian | Archimedean)):
+        return None
+    proofs = all_of(RULES.prove(x, y, risks) for x, y in ((a, Independent()), (Independent(), b)))
+    return (
+        Holds("independence lies between the two", any_strict(proofs), proofs) if proofs else None
+    )
+
+
+@RULES.add("Order survives mixing", STANDARD)
+def mixtures(a: Dependence, b: Dependence, risks: Sequence[Risk]) -> Holds | None:
+    if not (isinstance(a, DependenceMixture) or isinstance(b, DependenceMixture)):
+        return None
+    sides = [
+        (d.dependences, np.cumsum(d.weights))
+        if isinstance(d, DependenceMixture)
+        else ((d,), np.ones(1))
+        for d in (a, b)
+    ]
+    # Laid side by side along [0, 1], each stretch sets one part of a against one part of b.
+    cuts = np.unique(np.concatenate([[0.0], sides[0][1][:-1], sides[1][1][:-1], [1.0]]))
+    middles = (cuts[1:] + cuts[:-1])[np.diff(cuts) > 0] / 2
+    stretches = [[parts[i] for i in np.searchsorted(ends[:-1], middles)] for parts, ends in sides]
+    tiny = any(isinstance(d, DependenceMixture) and d.weights.min() < 1e-12 for d in (a, b))
+    proofs = None if tiny else all_of(RULES.prove(x, y, risks) for x, y in zip(*stretches))
+    return (
+        Holds("the parts are ordered, weight for weight", any_strict(proofs), proofs)
+        if proofs
+        else None
+    )
+
+
+def _tables_ordered(a: Dependence, b: Dependence, risks: Sequence[Risk]) -> bool | None:
+    """None unless a's joint cdf is nowhere above b's; then whether it is somewhere below."""
+    if len(risks) != 2 or not all(is_table(tabulated(risk)) for risk in risks):
+        return None
+    found = scan(risks[0], risks[1], a, b)
+    return bool(found.second_more) if found.exhaustive and not found.first_more else None
+
+
+@TABLE_RULES.add("Covariance of two-point risks", f"{DHAENE_1996}, Section 2.1")
+def two_point_covariance(a: Dependence, b: Dependence, risks: Sequence[Risk]) -> Holds | None:
+    if (
+        any(len(risk._kinks()) != 2 for risk in risks)
+        or (strict := _tables_ordered(a, b, risks)) is None
+    ):
+        return None
+    first, second = (dependence._covariance(risks[0], risks[1]) for dependence in (a, b))
+    return Holds(
+        f"both marginals have two points, and covariance {first:.6g} <= {second:.6g}", strict
+    )
+
+
+@TABLE_RULES.add("Correlation order", f"{DHAENE_1996}, Theorem 1")
+def joint_cdfs(a: Dependence, b: Dependence, risks: Sequence[Risk]) -> Holds | None:
+    strict = _tables_ordered(a, b, risks)
+    return (
+        None
+        if strict is None
+        else Holds("the safer joint cdf is at most the other in every cell", strict)
+    )

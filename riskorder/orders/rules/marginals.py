@@ -1,0 +1,67 @@
+"""Whether two portfolios' marginals are ordered one by one."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from riskorder.numerics.types import EPS, Array, Mask
+from riskorder.orders.rules.base import Proof, all_of
+from riskorder.orders.rules.single import Prover
+from riskorder.orders.terms import Order
+from riskorder.portfolio.policies import Policies
+from riskorder.portfolio.totals import Marginals
+from riskorder.risks.equality import same_law
+
+_MAX_ONE_BY_ONE = 100_000
+
+
+def _at_most(first: Array, second: Array) -> Mask:
+    return first <= second + 2 * EPS * np.abs(second)
+
+
+class Columns(NamedTuple):
+    """Policies in a form where equal laws have equal entries."""
+
+    amounts: Array
+    probabilities: Array
+
+    @classmethod
+    def of(cls, policies: Policies) -> Columns:
+        live = (policies.amounts != 0) & (policies.probabilities > 0)
+        return cls(policies.amounts * live, policies.probabilities * live)
+
+
+def changed(a: Marginals, b: Marginals) -> Mask | None:
+    """Which marginals are not known to be equal; None if there are too many to look at."""
+    if a is b:
+        return np.zeros(len(a), dtype=bool)
+    if isinstance(a, Policies) and isinstance(b, Policies):
+        same = [_at_most(x, y) & _at_most(y, x) for x, y in zip(Columns.of(a), Columns.of(b))]
+        return ~(same[0] & same[1])
+    return None if len(a) > _MAX_ONE_BY_ONE else ~np.array(list(map(same_law, a, b)))
+
+
+def ordered(
+    a: Marginals, b: Marginals, which: Mask, order: Order, known: Prover
+) -> tuple[Proof, ...] | None:
+    """Proofs that each of these marginals of `a` precedes its match in `b`."""
+    positions = np.flatnonzero(which)
+    if isinstance(a, Policies) and isinstance(b, Policies):
+        (x, p), (y, q) = Columns.of(a.take(positions)), Columns.of(b.take(positions))
+        if min(x.min(initial=0), y.min(initial=0)) >= 0:
+            holds = _at_most(x, y) & (
+                _at_most(p, q) if order is Order.STOCHASTIC else _at_most(x * p, y * q)
+            )
+            if order is Order.CONVEX:
+                holds &= _at_most(y * q, x * p)
+            size = "claim probability" if order is Order.STOCHASTIC else "mean"
+            step = (
+                f"None of the {len(x):,} changed policies has a larger amount or {size} in the "
+                "safer portfolio."
+            )
+            return (Proof((step,), True),) if holds.all() else None
+    if len(positions) > _MAX_ONE_BY_ONE:
+        return None
+    return all_of(known(a[i], b[i], order) for i in positions.tolist())
