@@ -1,6 +1,6 @@
 """Order risks: which dependency scenario is riskiest, by how much, and why."""
 
-from riskorder import copulas, distortions
+from riskorder import copulas, distortions, plot
 from riskorder.bivariate import BivariateRisk
 from riskorder.bounds.bound import Bound, Quadratic
 from riskorder.bounds.frechet import FrechetClass, NearSafest
@@ -25,6 +25,7 @@ from riskorder.errors import (
     UndecidedError,
     UnknownNameError,
 )
+from riskorder.graph.order_graph import OrderGraph
 from riskorder.orders.compare import compare, precedes
 from riskorder.orders.comparison import Comparison
 from riskorder.orders.terms import Basis, Order, Relation, Witness
@@ -73,6 +74,7 @@ __all__ = [
     "NearSafest",
     "Normal",
     "Order",
+    "OrderGraph",
     "Pareto",
     "Portfolio",
     "Quadratic",
@@ -93,5 +95,6 @@ __all__ = [
     "distortions",
     "independent_sum",
     "loss_and_gain",
+    "plot",
     "precedes",
 ]

@@ -1,0 +1,86 @@
+"""Order the observed, independent and comonotonic scenarios of a CSV of losses by line.
+
+The file has a header, then a row a period and a column a line. Without a file, seeded simulated
+losses are used. This example needs pandas.
+"""
+
+import argparse
+import codecs
+import sys
+from pathlib import Path
+
+import pandas as pd
+
+import riskorder as ro
+
+
+def simulated_losses() -> pd.DataFrame:
+    lines = {"motor": ro.Gamma(9, 1), "property": ro.Lognormal(1.5, 0.8), "marine": ro.Pareto(4, 9)}
+    model = ro.Portfolio(lines).with_dependence(ro.copulas.Gumbel(1.5))
+    return pd.DataFrame(model.sample(2000, rng=1).round(1), columns=list(lines))
+
+
+def read_losses(options: argparse.Namespace) -> pd.DataFrame:
+    start = options.csv.read_bytes()[:2]
+    utf16 = start in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+    table = pd.read_csv(
+        options.csv,
+        sep=options.sep,
+        decimal=options.decimal,
+        thousands=options.thousands,
+        encoding=options.encoding or ("utf-16" if utf16 else "utf-8-sig"),
+        skiprows=options.skip,
+    ).rename(columns=str.strip)
+    if not isinstance(table.index, pd.RangeIndex):
+        raise ValueError(
+            "the rows have more cells than the header; see --sep, --decimal and --skip"
+        )
+    if len(table.columns) < 2:
+        raise ValueError(f"only the column {table.columns[0]!r} was found; see --sep and --skip")
+    if pd.to_numeric(table.columns, errors="coerce").notna().all():
+        raise ValueError("the first row holds numbers; add a header that names the lines")
+    if unknown := set(options.columns or []) - set(table.columns):
+        raise ValueError(f"there is no column {sorted(unknown)[0]!r} in {list(table.columns)}")
+    return table[options.columns] if options.columns else table
+
+
+def report(losses: pd.DataFrame, periods: int | None) -> None:
+    observed = ro.Portfolio.from_sample(losses, periods=periods)
+    graph = ro.OrderGraph(
+        {
+            "observed": observed,
+            "independent": observed.with_dependence(ro.Independent()),
+            "comonotonic": observed.with_dependence(ro.Comonotonic()),
+        },
+        numerical=True,
+    )
+    print(f"{len(losses):,} rows of {', '.join(losses.columns)}\n")
+    print(pd.DataFrame(graph.table()).round(3).to_string())
+    for pair in [*graph.hasse().edges, *graph.incomparable(), *graph.undecided()]:
+        print("\n" + graph.explain(*pair))
+    print("\nRiskiest:", *graph.riskiest())
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("csv", nargs="?", type=Path)
+    parser.add_argument("--columns", nargs="+", help="the lines; leave out dates and totals")
+    parser.add_argument("--periods", type=int, help="if periods without a loss are left out")
+    parser.add_argument("--sep", default=",", help="between cells, such as ';'")
+    parser.add_argument("--decimal", default=".", help="the decimal mark, such as ','")
+    parser.add_argument("--thousands", help="the thousands separator")
+    parser.add_argument("--encoding", help="such as cp1252; UTF-8 and UTF-16 need not be given")
+    parser.add_argument("--skip", type=int, default=0, help="lines above the header")
+    options = parser.parse_args()
+    try:
+        report(read_losses(options) if options.csv else simulated_losses(), options.periods)
+    except UnicodeError:
+        sys.exit(f"{options.csv}: the text is in another encoding; try --encoding cp1252")
+    except pd.errors.ParserError as error:
+        sys.exit(f"{options.csv}: {str(error).strip()}; see --sep, --decimal and --skip")
+    except (OSError, ValueError) as error:
+        sys.exit(f"{options.csv}: {error}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Private: scenarios and their proven relations. Import `OrderGraph` from `riskorder`."""

@@ -1,0 +1,385 @@
+"""The graph of scenarios."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from concurrent.futures import Executor
+from typing import Any, TypeAlias
+
+import attrs
+import networkx as nx
+import numpy as np
+
+from riskorder.distortions.base import Distortion
+from riskorder.distortions.piecewise import TailValueAtRisk, ValueAtRisk
+from riskorder.errors import InvalidInputError, TooLargeError
+from riskorder.graph import export
+from riskorder.graph.relations import Relations, covers
+from riskorder.graph.work import Work
+from riskorder.numerics.inputs import as_list, as_number, shown
+from riskorder.numerics.types import Mask
+from riskorder.numerics.values import html_table
+from riskorder.orders.compare import OrderLike, Scenario, ScenarioLike, as_scenario, total_of
+from riskorder.orders.comparison import ORDER_NAMES, Comparison
+from riskorder.orders.correlation import as_pair, check_marginals
+from riskorder.orders.terms import Basis, Order, Relation, as_order
+from riskorder.portfolio.names import unknown_name
+from riskorder.risks.base import Risk
+
+Measure: TypeAlias = Distortion | Callable[[Risk], float]
+Scenarios: TypeAlias = Mapping[Any, ScenarioLike] | Iterable[tuple[Hashable, ScenarioLike]]
+
+MAX_SCENARIOS = 15_000
+_USUAL_MEASURES: dict[str, Measure] = {
+    "mean": lambda total: total.mean(),
+    "std": lambda total: total.std(),
+    "VaR 0.99": ValueAtRisk(0.99),
+    "TVaR 0.99": TailValueAtRisk(0.99),
+}
+
+
+def _cells(mask: Mask) -> list[tuple[int, int]]:
+    return [(i, j) for i, j in np.argwhere(mask).tolist()]
+
+
+class OrderGraph:
+    """Named scenarios and the relations proven between them.
+
+    Each pair is settled by a theorem if one applies, else by transitivity, else by computation.
+    That happens at the first query, or at once if `executor` or `progress` is given.
+
+    Parameters
+    ----------
+    scenarios
+        A mapping from names to risks, pairs or portfolios, or (name, scenario) pairs.
+    order
+        As for `compare`.
+    numerical
+        Also admit relations that rest on numerical evidence. They are marked, and never chained.
+    executor
+        Computes the totals that are needed. It is not kept.
+    progress
+        Show progress bars; this needs the ``progress`` extra.
+
+    Examples
+    --------
+    >>> import riskorder as ro
+    >>> book = ro.Portfolio.from_policies([1, 2, 3], [0.1, 0.1, 0.2])
+    >>> graph = OrderGraph({"apart": book, "together": book.with_dependence(ro.Comonotonic())})
+    >>> graph.riskiest()
+    ('together',)
+    """
+
+    def __init__(
+        self,
+        scenarios: Scenarios = (),
+        order: OrderLike = "stop_loss",
+        numerical: bool = False,
+        *,
+        executor: Executor | None = None,
+        progress: bool = False,
+    ) -> None:
+        self._numerical = bool(numerical)
+        self._scenarios: dict[Hashable, Scenario] = {}
+        self._settled = Relations(as_order(order))
+        self.update(scenarios, executor=executor, progress=progress)
+
+    @property
+    def order(self) -> Order:
+        """The order that the scenarios are compared in."""
+        return self._settled.order
+
+    @property
+    def names(self) -> tuple[Hashable, ...]:
+        """The scenarios' names, in the order added."""
+        return tuple(self._scenarios)
+
+    def add(self, name: Hashable, scenario: ScenarioLike) -> None:
+        """Add a scenario. If that fails, the graph stays as it was.
+
+        Raises
+        ------
+        InvalidInputError
+            If the name is taken, or the scenario does not suit the order.
+        """
+        self.update([(name, scenario)])
+
+    def update(
+        self, scenarios: Scenarios, *, executor: Executor | None = None, progress: bool = False
+    ) -> None:
+        """Add several scenarios: all of them or, if that fails, none."""
+        work, merged = Work(executor, progress), dict(self._scenarios)
+        items = scenarios.items() if isinstance(scenarios, Mapping) else scenarios
+        for item in as_list("scenarios", items, "(name, scenario) pairs, or a mapping"):
+            if not isinstance(item, tuple | list) or len(item) != 2:
+                raise InvalidInputError(
+                    f"scenarios must map names to scenarios, but holds {shown(item)}"
+                )
+            merged[item[0]] = self._checked(item[0], item[1], merged)
+        if executor is not None or progress:
+            self._settled = self._settled.extended(
+                list(merged.values())[len(self._settled.scenarios) :], work
+            )
+        self._scenarios = merged
+
+    def _checked(self, name: Hashable, value: object, others: dict[Hashable, Scenario]) -> Scenario:
+        try:
+            taken = name in others
+        except TypeError:
+            raise InvalidInputError(
+                f"name is {shown(name)}: it must be hashable, like text"
+            ) from None
+        if taken or name is None or name != name:
+            why = "a scenario already has that name" if taken else "it cannot name a scenario"
+            raise InvalidInputError(f"name is {shown(name)}: {why}")
+        if len(others) >= MAX_SCENARIOS:
+            raise TooLargeError(
+                f"a graph holds at most {MAX_SCENARIOS:,} scenarios; split them into several"
+            )
+        label = f"scenario {shown(name)}"
+        scenario = as_scenario(label, value)
+        if self.order is Order.CORRELATION:
+            first = next(iter(others.values()), scenario)
+            pair = as_pair(label, scenario, first)
+            check_marginals(as_pair(label, first), pair)
+        return scenario
+
+    def __len__(self) -> int:
+        return len(self._scenarios)
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self._scenarios)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._scenarios
+
+    def __getitem__(self, name: Hashable) -> Any:
+        try:
+            return self._scenarios[name]
+        except (KeyError, TypeError):
+            raise unknown_name("scenario", name, self._scenarios) from None
+
+    def __repr__(self) -> str:
+        return (
+            f"OrderGraph({len(self):,} scenario{'s' * (len(self) != 1)}, {ORDER_NAMES[self.order]})"
+        )
+
+    def _repr_html_(self) -> str:
+        diagram, riskiest = self.hasse(), set(self.riskiest())
+        rows = [
+            (
+                export.node_label(diagram, name),
+                ", ".join(
+                    f"{above} ({edge['basis']})"
+                    for above, edge in itertools.islice(diagram[name].items(), 8)
+                ),
+                "riskiest" if name in riskiest else "",
+            )
+            for name in itertools.islice(diagram, 30)
+        ]
+        more = [(f"{len(diagram) - 30:,} more", "", "")] * (len(diagram) > 30)
+        return html_table(repr(self), rows + more, ("scenario", "directly below", ""))
+
+    @property
+    def _relations(self) -> Relations:
+        if waiting := list(self._scenarios.values())[len(self._settled.scenarios) :]:
+            self._settled = self._settled.extended(waiting, Work())
+        return self._settled
+
+    def _indices(self, names: Iterable[Hashable]) -> list[int]:
+        positions = {name: i for i, name in enumerate(self._scenarios)}
+        return [positions[name] for name in names if self[name] is not None]
+
+    def _named(self, chosen: Mask) -> tuple[Hashable, ...]:
+        return tuple(itertools.compress(self._scenarios, chosen))
+
+    def _numerical_edges(self) -> list[tuple[int, int]]:
+        if not self._numerical or not (edges := self._relations.evidence(Relation.LESS)):
+            return []
+        # Evidence within its errors can run in a circle; then none of it can be admitted.
+        links = nx.DiGraph([*edges, *_cells(self._relations.precedes)])
+        circle = nx.condensation(links).graph["mapping"]
+        return [(i, j) for i, j in edges if circle[i] != circle[j]]
+
+    def _below(self) -> Mask:
+        """Entry (i, j): scenario i is admitted to be strictly safer than j."""
+        precedes = self._relations.precedes
+        below = precedes & ~precedes.T
+        for i, j in self._numerical_edges():
+            below[i, j] = True
+        return below
+
+    def _extremes(self, among: Iterable[Hashable] | None, axis: int) -> tuple[Hashable, ...]:
+        chosen = np.full(len(self), among is None)
+        if among is not None:
+            chosen[self._indices(as_list("among", among, "names"))] = True
+        return self._named(chosen & ~self._below().compress(chosen, axis).any(axis))
+
+    def riskiest(self, among: Iterable[Hashable] | None = None) -> tuple[Hashable, ...]:
+        """All scenarios that none (of `among`) is known to be riskier than, in the order added."""
+        return self._extremes(among, 1)
+
+    def safest(self, among: Iterable[Hashable] | None = None) -> tuple[Hashable, ...]:
+        """All scenarios that none (of `among`) is known to be safer than, in the order added."""
+        return self._extremes(among, 0)
+
+    def riskier_than(self, name: Hashable) -> tuple[Hashable, ...]:
+        """The scenarios that are strictly riskier than this one."""
+        [i] = self._indices([name])
+        return self._named(self._below()[i])
+
+    def safer_than(self, name: Hashable) -> tuple[Hashable, ...]:
+        """The scenarios that are strictly safer than this one."""
+        [i] = self._indices([name])
+        return self._named(self._below()[:, i])
+
+    def compare(self, a: Hashable, b: Hashable) -> Comparison:
+        """How scenario `a` stands to scenario `b`."""
+        i, j = self._indices([a, b])
+        return attrs.evolve(self._comparison(i, j), names=(f"'{a}'", f"'{b}'"))
+
+    def _comparison(self, i: int, j: int) -> Comparison:
+        relations = self._relations
+        if (direct := relations.direct(i, j)) is not None:
+            return direct
+        up, down, names = relations.precedes[i, j], relations.precedes[j, i], self.names
+        steps = relations.chain(*((i, j) if up else (j, i)))
+        reasons = tuple(
+            f"'{names[low]}' {'=' if step.relation is Relation.EQUAL else '<'} '{names[high]}': "
+            f"{' '.join(step.reasons)}"
+            for low, high, step in steps
+        )
+        relation = Relation.EQUAL if up and down else Relation.LESS if up else Relation.GREATER
+        basis = (
+            Basis.THEOREM if all(step.basis is Basis.THEOREM for *_, step in steps) else Basis.EXACT
+        )
+        return Comparison(self.order, relation, basis, (*reasons, "The order is transitive."))
+
+    def explain(self, a: Hashable, b: Hashable) -> str:
+        """The verdict on two scenarios, with its chain of reasons."""
+        return self.compare(a, b).explain()
+
+    def _pairs(self, indices: Iterable[tuple[int, int]]) -> tuple[tuple[Hashable, Hashable], ...]:
+        names = self.names
+        return tuple((names[i], names[j]) for i, j in sorted((min(p), max(p)) for p in indices))
+
+    def incomparable(self) -> tuple[tuple[Hashable, Hashable], ...]:
+        """The pairs of which neither precedes the other: risk-averse people can disagree."""
+        relations = self._relations
+        apart = ~(relations.precedes | relations.precedes.T)
+        screened = _cells(np.triu(apart & relations.screened))
+        found = [
+            p
+            for p, c in relations.found.items()
+            if c.relation is Relation.INCOMPARABLE and apart[p]
+        ]
+        return self._pairs([*screened, *found])
+
+    def undecided(self) -> tuple[tuple[Hashable, Hashable], ...]:
+        """The pairs with no verdict, or with only numerical evidence that is not admitted."""
+        unproven = (
+            Relation.UNDECIDED,
+            Relation.LESS,
+            *([] if self._numerical else [Relation.EQUAL]),
+        )
+        return self._pairs(set(self._relations.evidence(*unproven)) - set(self._numerical_edges()))
+
+    def _measured(self, measure: Measure) -> dict[Hashable, float]:
+        if not callable(measure):
+            raise InvalidInputError(
+                f"measure must be a distortion or a function of a risk, got {shown(measure)}"
+            )
+        values = {}
+        for i, (name, scenario) in enumerate(self._scenarios.items()):
+            known = self._settled._totals.get(i)
+            total = known if isinstance(known, Risk) else total_of(scenario)
+            value = (
+                total.certainty_equivalent(measure)
+                if isinstance(measure, Distortion)
+                else measure(total)
+            )
+            values[name] = as_number(f"the measure of {shown(name)}", value, finite=False)
+        return values
+
+    def rank(self, measure: Measure) -> tuple[tuple[Hashable, float], ...]:
+        """(name, value) pairs, largest first, for a distortion or a function of the total."""
+        return tuple(sorted(self._measured(measure).items(), key=lambda item: -item[1]))
+
+    def table(
+        self, measures: Mapping[str, Measure] | Iterable[Measure] | None = None
+    ) -> dict[str, dict[Hashable, float]]:
+        """Columns of measures by scenario, which ``pandas.DataFrame`` takes as they are.
+
+        By default: the mean, the deviation, and value-at-risk and tail value-at-risk at 0.99.
+        """
+        if measures is None:
+            measures = _USUAL_MEASURES
+        elif not isinstance(measures, Mapping):
+            listed = as_list("measures", measures, "measures, or a mapping from labels to them")
+            measures = {
+                repr(m) if isinstance(m, Distortion) else f"measure {i}": m
+                for i, m in enumerate(listed)
+            }
+        return {label: self._measured(measure) for label, measure in measures.items()}
+
+    def _digraph(
+        self, nodes: dict[int, dict[str, Any]], edges: Iterable[tuple[int, int]]
+    ) -> nx.DiGraph[Any]:
+        names, relations = self.names, self._relations
+        graph: nx.DiGraph[Any] = nx.DiGraph(order=self.order)
+        graph.add_nodes_from((names[i], data) for i, data in nodes.items())
+        for i, j in edges:
+            found = (
+                relations.screened_edge(i, j)
+                if relations.screened[i, j]
+                else self._comparison(i, j)
+            )
+            graph.add_edge(
+                names[i],
+                names[j],
+                reason=" ".join(found.reasons),
+                basis=found.basis,
+                proven=found.proven,
+            )
+        return graph
+
+    def to_networkx(self) -> nx.DiGraph[Any]:
+        """Every admitted relation as an edge from safer to riskier; equal scenarios have both.
+
+        Each edge has a ``reason``, a ``basis`` and ``proven``; each node has its ``scenario``.
+        """
+        related = (self._below() | self._relations.precedes) & ~np.eye(len(self), dtype=bool)
+        for i, j in self._relations.evidence(Relation.EQUAL) if self._numerical else ():
+            related[i, j] = related[j, i] = True
+        nodes = {i: {"scenario": scenario} for i, scenario in enumerate(self._scenarios.values())}
+        return self._digraph(nodes, _cells(related))
+
+    def hasse(self) -> nx.DiGraph[Any]:
+        """The Hasse diagram: only the edges that the others do not imply.
+
+        Scenarios proven equal are one node, named after the first; its ``names`` lists them all.
+        Edges are as in `to_networkx`.
+        """
+        precedes, below = self._relations.precedes, self._below()
+        first = (precedes & precedes.T).argmax(axis=1).tolist() if len(self) else []
+        nodes: dict[int, dict[str, Any]] = {}
+        for name, i in zip(self._scenarios, first):
+            nodes.setdefault(i, {"names": ()})["names"] += (name,)
+        kept = list(nodes)
+        proven = (precedes & ~precedes.T)[kept][:, kept]
+        edges = [(kept[i], kept[j]) for i, j in covers(proven)]
+        edges += [
+            (i, j)
+            for i, j in self._numerical_edges()
+            if i in nodes and j in nodes and not (below[i] & below[:, j]).any()
+        ]
+        return self._digraph(nodes, edges)
+
+    def to_dot(self, *, hasse: bool = True) -> str:
+        """The Hasse diagram, or every relation, as Graphviz text with the reasons as tooltips."""
+        return export.to_dot(self.hasse() if hasse else self.to_networkx())
+
+    def to_graphml(self, *, hasse: bool = False) -> str:
+        """Every relation, or the Hasse diagram, as GraphML text with the reasons."""
+        return export.to_graphml(self.hasse() if hasse else self.to_networkx())

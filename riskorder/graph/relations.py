@@ -1,0 +1,194 @@
+"""Settle every pair of scenarios: by theorem, then transitivity, then computation."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+
+import networkx as nx
+import numpy as np
+
+from riskorder.errors import RiskOrderError
+from riskorder.graph import screening
+from riskorder.graph.work import Work, try_total
+from riskorder.numerics.types import Mask
+from riskorder.orders.compare import Scenario, by_theorem, compare
+from riskorder.orders.comparison import Comparison, undecided
+from riskorder.orders.computation import EVERY_BREAKPOINT
+from riskorder.orders.terms import Basis, Order, Relation
+from riskorder.orders.theorems import prove_portfolios
+from riskorder.portfolio.portfolio import Portfolio
+from riskorder.risks.base import Risk
+from riskorder.risks.discrete import is_table
+
+# From this many scenarios, small ones are screened together and their theorems found on demand.
+_MANY = 64
+_ORDERED = (Relation.LESS, Relation.GREATER, Relation.EQUAL)
+
+
+class Relations:
+    """What is known about scenarios 0, 1, ... Adding more replaces it and never changes it."""
+
+    def __init__(self, order: Order) -> None:
+        self.order = order
+        self.scenarios: list[Scenario] = []
+        self.precedes: Mask = np.zeros((0, 0), dtype=bool)  # proven, and closed under transitivity
+        self.screened: Mask = np.zeros((0, 0), dtype=bool)
+        self.found: dict[tuple[int, int], Comparison] = {}  # pairs i < j settled one at a time
+        self._totals: dict[int, Risk | str] = {}
+
+    def extended(self, scenarios: Sequence[Scenario], work: Work) -> Relations:
+        new, old = Relations(self.order), len(self.scenarios)
+        new.scenarios, new.found, new._totals = (
+            [*self.scenarios, *scenarios],
+            dict(self.found),
+            dict(self._totals),
+        )
+        new.precedes, new.screened = (
+            np.pad(m, (0, len(scenarios))) for m in (self.precedes, self.screened)
+        )
+        np.fill_diagonal(new.precedes, True)
+        if len(new.scenarios) >= _MANY and self.order is not Order.CORRELATION:
+            new._screen(old, work)
+        firsts, seconds = np.nonzero(np.triu(~new.screened[:, old:], 1 - old))
+        # Neighbours first: scenarios often come in order, and transitivity then gives the rest.
+        pairs = sorted(zip(firsts.tolist(), (seconds + old).tolist()), key=lambda p: p[1] - p[0])
+        for i, j in work.track(pairs, len(pairs), "theorems"):
+            if new._is_open(i, j) and (proven := new.theorem(i, j)) is not None:
+                new._record(i, j, proven)
+        pairs = [pair for pair in pairs if new._is_open(*pair)]
+        if self.order is not Order.CORRELATION:
+            new._fetch_totals(sorted({i for pair in pairs for i in pair}), work)
+        for i, j in work.track(pairs, len(pairs), "comparisons"):
+            if new._is_open(i, j):
+                new._record(i, j, new.computed(i, j))
+        return new
+
+    def _is_open(self, i: int, j: int) -> bool:
+        return not (self.precedes[i, j] or self.precedes[j, i])
+
+    def _record(self, i: int, j: int, comparison: Comparison) -> None:
+        self.found[i, j] = comparison
+        if comparison.proven and comparison.relation in _ORDERED:
+            for low, high, excluded in ((i, j, Relation.GREATER), (j, i, Relation.LESS)):
+                if comparison.relation is not excluded:
+                    self.precedes[self.precedes[:, low]] |= self.precedes[high]
+
+    def _fetch_totals(self, indices: Sequence[int], work: Work) -> None:
+        missing = [
+            i for i in indices if i not in self._totals and not isinstance(self.scenarios[i], Risk)
+        ]
+        self._totals.update(zip(missing, work.totals([self.scenarios[i] for i in missing])))
+
+    def total(self, i: int) -> Risk | str:
+        if i not in self._totals:
+            self._totals[i] = try_total(self.scenarios[i])
+        return self._totals[i]
+
+    def _screen(self, old: int, work: Work) -> None:
+        small = [i for i, scenario in enumerate(self.scenarios) if screening.is_small(scenario)]
+        self._fetch_totals(small, work)
+        tables = {
+            i: total
+            for i in small
+            if isinstance(total := self.total(i), Risk)
+            and is_table(total)
+            and len(total._kinks()) <= screening.MAX_POINTS
+        }
+        if not tables or max(tables) < old:
+            return
+        points = np.unique(np.concatenate([total._kinks() for total in tables.values()]))
+        if len(points) <= screening.MAX_POINTS:
+            first_new = sum(i < old for i in tables)
+            settled, precedes = screening.screen(
+                list(tables.values()), points, self.order, first_new
+            )
+            settled[:first_new, :first_new] = False
+            cells = np.ix_(list(tables), list(tables)) if len(tables) < len(self.scenarios) else ...
+            self.screened[cells] |= settled
+            self.precedes[cells] |= settled & precedes
+
+    def theorem(self, i: int, j: int) -> Comparison | None:
+        try:
+            return by_theorem(self.scenarios[i], self.scenarios[j], self.order)
+        except RiskOrderError:  # a condition that cannot be checked is not met
+            return None
+
+    def computed(self, i: int, j: int) -> Comparison:
+        if self.order is Order.CORRELATION:
+            return compare(self.scenarios[i], self.scenarios[j], self.order)
+        first, second = self.total(i), self.total(j)
+        if isinstance(first, str) or isinstance(second, str):
+            return undecided(
+                self.order,
+                f"A total is out of reach: {first if isinstance(first, str) else second}.",
+            )
+        try:
+            return compare(first, second, self.order)
+        except RiskOrderError as error:
+            return undecided(self.order, f"The comparison failed: {error}.")
+
+    def direct(self, i: int, j: int) -> Comparison | None:
+        """How i stands to j, unless only a chain says so."""
+        known = self.found.get((min(i, j), max(i, j)))
+        if known is not None and (known.proven or self._is_open(i, j)):
+            return known if i < j else known._reversed()
+        if (proven := self.theorem(i, j)) is not None:
+            return proven
+        return self.computed(i, j) if self.screened[i, j] or i == j else None
+
+    def screened_edge(self, low: int, high: int) -> Comparison:
+        """The grounds of a screened edge, without the cost of looking for witnesses."""
+        a, b = self.scenarios[low], self.scenarios[high]
+        if (
+            isinstance(a, Portfolio)
+            and isinstance(b, Portfolio)
+            and (proof := prove_portfolios(a, b, self.order))
+        ):
+            return Comparison(self.order, Relation.LESS, Basis.THEOREM, proof.steps)
+        return Comparison(self.order, Relation.LESS, Basis.EXACT, (EVERY_BREAKPOINT,))
+
+    def chain(self, low: int, high: int) -> list[tuple[int, int, Comparison]]:
+        """Proven steps from `low` up to `high`, by theorems alone if possible."""
+        links: nx.DiGraph[int] = nx.DiGraph()
+        between = np.flatnonzero(self.precedes[low] & self.precedes[:, high]).tolist()
+        for i, j in itertools.permutations(between, 2):
+            known = self.found.get((min(i, j), max(i, j)))
+            if self.precedes[i, j] and (
+                self.screened[i, j] or (known is not None and known.proven)
+            ):
+                links.add_edge(
+                    i, j, weight=1 if known is not None and known.basis is Basis.THEOREM else 1000
+                )
+        path = nx.shortest_path(links, low, high, weight="weight")
+        steps = [(i, j, self.direct(i, j)) for i, j in itertools.pairwise(path)]
+        return [(i, j, step) for i, j, step in steps if step is not None]
+
+    def evidence(self, *relations: Relation) -> list[tuple[int, int]]:
+        """Pairs (lower, higher) with one of these relations on numerical grounds only."""
+        pairs = []
+        for (i, j), comparison in self.found.items():
+            if not comparison.proven and self._is_open(i, j):
+                if comparison.relation in relations:
+                    pairs.append((i, j))
+                elif comparison.relation is Relation.GREATER and Relation.LESS in relations:
+                    pairs.append((j, i))
+        return sorted(pairs)
+
+
+def covers(below: Mask) -> list[tuple[int, int]]:
+    """The transitive reduction of a strict order.
+
+    `nx.transitive_reduction` needs the whole closure as a graph, which takes seconds for a
+    thousand scenarios; with rows as bit sets the work is one operation for each edge kept.
+    """
+    order = np.argsort(-below.sum(axis=1), kind="stable")
+    packed = np.packbits(below[order][:, order], axis=1, bitorder="little")
+    above, nodes = [int.from_bytes(row.tobytes(), "little") for row in packed], order.tolist()
+    edges = []
+    for node, left in zip(nodes, above):
+        while left:
+            lowest = (left & -left).bit_length() - 1
+            edges.append((node, nodes[lowest]))
+            left &= ~(above[lowest] | 1 << lowest)
+    return sorted(edges)

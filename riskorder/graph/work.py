@@ -1,0 +1,58 @@
+"""Compute totals here or through an executor, with a progress bar on request."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from concurrent.futures import Executor
+from typing import TypeVar
+
+import attrs
+
+from riskorder.errors import InvalidInputError, RiskOrderError
+from riskorder.numerics.inputs import shown
+from riskorder.orders.compare import Scenario, total_of
+from riskorder.risks.base import Risk
+
+_Item = TypeVar("_Item")
+
+
+def try_total(scenario: Scenario) -> Risk | str:
+    """The total, or why there is none. One such scenario must not stop the whole graph."""
+    try:
+        return total_of(scenario)
+    except RiskOrderError as error:
+        return str(error)
+
+
+def _try_totals(scenarios: Sequence[Scenario]) -> list[Risk | str]:
+    return list(map(try_total, scenarios))
+
+
+@attrs.frozen
+class Work:
+    executor: Executor | None = None
+    progress: bool = False
+
+    def __attrs_post_init__(self) -> None:
+        if self.executor is not None and not isinstance(self.executor, Executor):
+            raise InvalidInputError(
+                f"executor must be a concurrent.futures.Executor, got {shown(self.executor)}; "
+                "for a Dask client pass client.get_executor()"
+            )
+
+    def track(self, items: Iterable[_Item], count: int, label: str) -> Iterable[_Item]:
+        if not (self.progress and count):
+            return items
+        try:
+            from tqdm.auto import tqdm
+        except ImportError as error:
+            raise ImportError("progress=True needs tqdm: install riskorder[progress]") from error
+        return tqdm(items, total=count, desc=label)
+
+    def totals(self, scenarios: Sequence[Scenario]) -> list[Risk | str]:
+        size = len(scenarios) // 64 + 1  # batches, so that small totals do not drown in messages
+        batches = [scenarios[i : i + size] for i in range(0, len(scenarios), size)]
+        results = (
+            self.executor.map(_try_totals, batches) if self.executor else map(_try_totals, batches)
+        )
+        return [total for batch in self.track(results, len(batches), "totals") for total in batch]

@@ -1,0 +1,10 @@
+"""Figures. Each function draws on the Axes given, or on a new one, and returns it.
+
+They need matplotlib, the ``plot`` extra, which is imported only when a figure is drawn.
+"""
+
+from riskorder.plot.curves import bounds, comparison, distortions, stop_loss
+from riskorder.plot.diagram import hasse
+from riskorder.plot.pairs import dependence
+
+__all__ = ["bounds", "comparison", "dependence", "distortions", "hasse", "stop_loss"]
