@@ -11,6 +11,7 @@ from riskorder.bounds.bound import Quadratic
 from riskorder.bounds.envelope import Envelope
 from riskorder.numerics.special import bowers
 from riskorder.numerics.types import EPS, Array
+from riskorder.risks.accuracy import TYPED
 from riskorder.risks.base import Risk
 from riskorder.risks.discrete import DiscreteRisk, constant, from_atoms
 
@@ -42,7 +43,7 @@ class Moments(NamedTuple):
         if self.std < self.largest_std * (1 - self.std_rounding):
             return None
         masses = np.array([self.high - self.mean, self.mean - self.low]) / (self.high - self.low)
-        return from_atoms(np.array([self.low, self.high]), masses)
+        return from_atoms(np.array([self.low, self.high]), masses, TYPED.rounded(self.std_rounding))
 
     def fits(self, risk: Risk) -> bool:
         low, high = risk._true_support()

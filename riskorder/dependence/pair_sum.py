@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from riskorder.dependence.ranked import Ranked
+from riskorder.numerics.atoms import never_rising
 from riskorder.numerics.grids import Chords, refined_law
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.quadrature import integrate
@@ -117,7 +118,7 @@ def pair_sum(copula: Ranked, first: Risk, second: Risk) -> Risk:
         if not len(worst):
             break
         fresh = np.sort(nodes[worst] + widths[worst] / 2)
-    sf = np.minimum.accumulate(np.clip(sf, 0.0, 1.0))
+    sf = never_rising(sf)
     values, masses = refined_law(nodes, np.maximum.accumulate(np.clip(cdf, 0.0, 1.0)), sf, 32)
     if (small[-1] > 0 or not finite) and (beyond := masses[-1]):
         excesses, shares = tail_shape([x, y], nodes[-1] - x._median - y._median, beyond)

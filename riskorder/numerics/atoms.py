@@ -40,6 +40,15 @@ def summation_error(count: int) -> float:
     return 0.0 if count <= _LONG else _BLOCK * EPS
 
 
+def never_rising(probabilities: Array) -> Array:
+    """Noisy survival probabilities put right, in place."""
+    np.clip(probabilities, 0.0, 1.0, out=probabilities)
+    rises = np.flatnonzero(probabilities[1:] > probabilities[:-1])
+    if len(rises):
+        np.minimum.accumulate(probabilities[rises[0] :], out=probabilities[rises[0] :])
+    return probabilities
+
+
 def run_starts(ordered: NDArray[Any]) -> Integers:
     """Where each run of equal values starts."""
     return np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1]]))
@@ -86,7 +95,9 @@ def masses_between(below: Array, above: Array) -> Array:
     """Masses cut off by points with these cdf and survival values, each from its own tail."""
     cdf = np.concatenate([[0.0], below, [1.0]])
     sf = np.concatenate([[1.0], above, [0.0]])
-    return np.maximum(np.where(sf[:-1] <= 0.5, -np.diff(sf), np.diff(cdf)), 0.0)
+    masses = sf[:-1] - sf[1:]
+    np.subtract(cdf[1:], cdf[:-1], out=masses, where=sf[:-1] > 0.5)
+    return np.maximum(masses, 0.0, out=masses)
 
 
 def common_levels(

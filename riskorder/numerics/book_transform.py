@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from riskorder.numerics.atoms import run_starts
+from riskorder.numerics.convolution import MAX_WORK, too_many_atoms
 from riskorder.numerics.laws import Laws
 from riskorder.numerics.row_transform import Rows, TiltedRows
 from riskorder.numerics.tilting import jump_exponent, rotations, wrapped_fft
@@ -42,6 +43,8 @@ class TiltedBook(NamedTuple):
         damping = wrapped_fft(self.jumps, self.damping, size).real
         live = np.flatnonzero(damping[0] - damping < 41)
         logs, error = jump_exponent(*self.series, live, size)
+        if sum(block.matrix.nnz for block in self.rows) * min(len(live), 200) > MAX_WORK / 4:
+            raise too_many_atoms(MAX_WORK)
         for block in self.rows:
             more, doubt = block.log_transform(live, size)
             logs, error = logs + more, error + doubt
@@ -70,8 +73,8 @@ class Book:
         amounts = np.where(likely, -amounts, amounts)
         probabilities = np.where(likely, 1 - probabilities, probabilities)
         small = probabilities <= _SMALL_ODDS
-        laws = laws.joined(Laws.two_point(amounts[~small], probabilities[~small]))
-        self.rows = [Rows(laws)] if laws.size else []
+        others = Laws.two_point(amounts[~small], probabilities[~small])
+        self.rows = [Rows(block) for part in (laws, others) for block in part.blocks()]
         amounts, probabilities = amounts[small], probabilities[small]
         narrow = np.abs(amounts).max(initial=0) < 2**15  # 16-bit keys sort in linear time
         order = np.argsort(amounts.astype(np.int16) if narrow else amounts, kind="stable")

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from riskorder.numerics.atoms import masses_between, tail_sums
+from riskorder.numerics.atoms import masses_between, never_rising, tail_sums
 from riskorder.numerics.convolution import convolve
 from riskorder.numerics.lattice import multiples_of
 from riskorder.numerics.types import Array
@@ -68,13 +68,14 @@ class Grid(NamedTuple):
     def of(cls, piece: Piece, origin: float, step: float, noise: float, spread: float) -> "Grid":
         """The part of a piece that stands well clear of its noise."""
         sf = tail_sums(np.append(piece.masses[1:], piece.beyond))
-        premiums = step * tail_sums(np.append(sf, piece.excess))
+        premiums = tail_sums(np.append(sf, piece.excess))
+        premiums *= step
         if not noise:
             return cls(origin, step, piece.masses, sf, premiums, noise, spread)
-        sf = np.minimum.accumulate(np.clip(sf, 0.0, 1.0))
-        sf[: np.searchsorted(-sf, noise / 100 - 1)] = 1.0
-        masses = -np.diff(sf, prepend=1.0)
-        count = max(int(np.searchsorted(-sf, -max(30 * noise, 1e-9))), 1)
+        sf[sf > 1 - noise / 100] = 1.0
+        masses = np.append(1.0, never_rising(sf)[:-1])
+        masses -= sf
+        count = max(int(np.count_nonzero(sf > max(30 * noise, 1e-9))), 1)
         return cls(origin, step, masses[:count], sf[:count], premiums[: count + 1], noise, spread)
 
     @property

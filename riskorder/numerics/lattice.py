@@ -28,10 +28,14 @@ class Lattice(NamedTuple):
         return not _off_lattice(np.array([self.step / step])).size
 
     def indices(self, values: Array) -> Integers:
-        return np.rint(values * self.denominator / self.numerator).astype(np.int64)
+        multiples = values * self.denominator
+        multiples /= self.numerator
+        return np.rint(multiples, out=multiples).astype(np.int64)
 
     def values(self, indices: NDArray[Any]) -> Array:
-        return np.asarray(indices * self.numerator / self.denominator, dtype=np.float64)
+        values = np.multiply(indices, self.numerator, dtype=np.float64)
+        values /= self.denominator
+        return np.asarray(values)
 
 
 def _off_lattice(multiples: Array) -> Array:

@@ -1,5 +1,6 @@
 """Many small discrete laws held in columns."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -9,6 +10,8 @@ from numpy.typing import NDArray
 from riskorder.numerics.atoms import run_starts
 from riskorder.numerics.lattice import whole_steps
 from riskorder.numerics.types import Array, Integers, Mask
+
+_BLOCK = 2**19
 
 
 class Laws(NamedTuple):
@@ -71,8 +74,11 @@ class Laws(NamedTuple):
         return np.add.reduceat(terms, self.bounds[:-1]) if self.size else np.zeros(0)
 
     def variances(self) -> Array:
-        means = np.repeat(self.sums(self.values * self.masses), self.sizes)
-        return self.sums((self.values - means) ** 2 * self.masses)
+        parts = [np.zeros(0)]
+        for block in self.blocks():
+            means = np.repeat(block.sums(block.values * block.masses), block.sizes)
+            parts.append(block.sums((block.values - means) ** 2 * block.masses))
+        return np.concatenate(parts)
 
     def select(self, chosen: Mask) -> "Laws":
         if chosen.all():
@@ -81,13 +87,25 @@ class Laws(NamedTuple):
         bounds = np.append(0, np.cumsum(self.sizes[chosen]))
         return Laws(bounds, self.values[atoms], self.masses[atoms])
 
-    def joined(self, other: "Laws") -> "Laws":
-        if not (self.size and other.size):
-            return self if self.size else other
+    def blocks(self) -> Iterator["Laws"]:
+        """Views of a bounded number of atoms, which keep temporary arrays small."""
+        cuts = np.searchsorted(self.bounds, np.arange(0, self.bounds[-1], _BLOCK), "right") - 1
+        for first, last in itertools.pairwise(np.unique(np.append(cuts, self.size)).tolist()):
+            start, stop = self.bounds[[first, last]]
+            yield Laws(
+                self.bounds[first : last + 1] - start,
+                self.values[start:stop],
+                self.masses[start:stop],
+            )
+
+    def joined(self, *others: "Laws") -> "Laws":
+        parts = [laws for laws in (self, *others) if laws.size]
+        if len(parts) < 2:
+            return parts[0] if parts else self
         return Laws(
-            np.append(self.bounds, other.bounds[1:] + self.bounds[-1]),
-            np.append(self.values, other.values),
-            np.append(self.masses, other.masses),
+            np.append(0, np.cumsum(np.concatenate([laws.sizes for laws in parts]))),
+            np.concatenate([laws.values for laws in parts]),
+            np.concatenate([laws.masses for laws in parts]),
         )
 
     def spread(self, step: float) -> tuple["Laws", Array]:
@@ -113,6 +131,18 @@ def comonotonic_policies(groups: Integers, amounts: NDArray[Any], probabilities:
     As the common level rises, a loss switches on at survival probability q, and a gain, which
     starts on, switches off at 1 - q. Probabilities lie strictly inside (0, 1).
     """
+    if len(groups) <= _BLOCK:
+        return _comonotonic_block(groups, amounts, probabilities)
+    order = np.argsort(groups, kind="stable")
+    cuts = np.unique(np.searchsorted(groups[order], groups[order[::_BLOCK]]))
+    first, *rest = (
+        _comonotonic_block(groups[at], amounts[at], probabilities[at])
+        for at in np.split(order, cuts[1:])
+    )
+    return first.joined(*rest)
+
+
+def _comonotonic_block(groups: Integers, amounts: NDArray[Any], probabilities: Array) -> Laws:
     gain = amounts < 0
     above = np.where(gain, 1 - probabilities, probabilities)
     below = np.where(gain, probabilities, 1 - probabilities)

@@ -1,5 +1,6 @@
 """Probability levels that are accurate at both ends of [0, 1]."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -42,14 +43,23 @@ class Levels(NamedTuple):
         """The same points, seen on the law of -X."""
         return Levels(self.above, self.below, not self.upper, self.slack)
 
-    def locate(self, cdf: Array, sf: Array, rounding: float) -> Integers:
-        """How many of these rising cumulative levels are passed before each level is reached."""
-        lean = 1 if self.upper else -1
-        p = self.below * (1 + lean * rounding) + lean * self.slack
-        q = self.above * (1 - lean * rounding) - lean * self.slack
-        from_left = np.searchsorted(cdf, p, "right" if self.upper else "left")
-        from_right = len(sf) - np.searchsorted(sf[::-1], q, "left" if self.upper else "right")
-        return np.where(self.in_right_tail, from_right, from_left)
+    def locate(
+        self, cdf: Callable[[], Array], sf: Callable[[], Array], rounding: float
+    ) -> Integers:
+        """How many of a law's cumulative levels are passed before each of these is reached.
+
+        Its cdf and survival values are asked for only if a level lies on their side.
+        """
+        lean, right = 1 if self.upper else -1, self.in_right_tail
+        passed = np.empty(len(right), dtype=np.int64)
+        if not right.all():
+            p = self.below * (1 + lean * rounding) + lean * self.slack
+            passed[~right] = np.searchsorted(cdf(), p[~right], "right" if self.upper else "left")
+        if right.any():
+            q, rising = self.above * (1 - lean * rounding) - lean * self.slack, sf()[::-1]
+            left = np.searchsorted(rising, q[right], "left" if self.upper else "right")
+            passed[right] = len(rising) - left
+        return passed
 
 
 def snap(points: Array, targets: Array, tolerance: Array) -> Array:

@@ -14,17 +14,32 @@ _COARSEST = 1500
 _REFINEMENT = 8
 
 
+def _rough_argsort(keys: Array) -> Integers:
+    """The order of the keys to seven digits, in linear time: NumPy radix-sorts 16-bit integers."""
+    bits = np.clip(keys, -1e38, 1e38, out=keys).astype(np.float32).view(np.int32)
+    bits ^= (bits >> 31) & 0x7FFFFFFF
+    order = np.argsort(bits.astype(np.uint16), kind="stable")
+    return order[np.argsort((bits >> 16).astype(np.int16)[order], kind="stable")]
+
+
 def _sweep(values: Array, ranks: Integers, sums: Array, rng: np.random.Generator) -> None:
     """Order each risk in turn against the sum of the others."""
-    everywhere = np.arange(values.shape[1], dtype=ranks.dtype)
+    points = values.shape[1]
+    everywhere, least = np.arange(points, dtype=ranks.dtype), sums.min()
+    unit = float(np.sum(values[:, points // 4] - values[:, -1])) or 1.0
     for i in rng.permutation(len(values)):
-        sums -= values[i][ranks[i]]
-        ranks[i][np.argsort(sums)] = everywhere
-        sums += values[i][ranks[i]]
+        row = values[i]
+        sums -= row.take(ranks[i])
+        if points <= _COARSEST:
+            order = np.argsort(sums)
+        else:  # centred where most keys lie, so that seven digits tell them apart
+            order = _rough_argsort((sums - (least - row[points // 2])) / unit)
+        ranks[i][order] = everywhere
+        sums += row.take(ranks[i])
 
 
 def _sums(values: Array, ranks: Integers) -> Array:
-    return np.asarray(sum(row[at] for row, at in zip(values, ranks)))
+    return np.asarray(sum(row.take(at) for row, at in zip(values, ranks)))
 
 
 def _subdivided(coarse: Integers, points: int, backwards: bool) -> Integers:
@@ -68,7 +83,7 @@ def rearrange(
     # Rounding each value to its cell already costs about this much, so less is not worth a sweep.
     grain = float(np.sum(values[:, points // 4] - values[:, points // 2])) / points
     best, best_ranks, idle = score(sums), ranks.copy(), 0
-    for _ in range(100):
+    for _ in range(100 if points <= _COARSEST else max(2, 120 // count)):
         _sweep(values, ranks, sums, rng)
         sums = _sums(values, ranks)
         gain = score(sums) - best

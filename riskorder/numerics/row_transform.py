@@ -26,12 +26,12 @@ class Rows:
     """Laws measured from their most likely atoms."""
 
     def __init__(self, laws: Laws) -> None:
-        self.size, self.bounds, self.masses = laws.size, laws.bounds, laws.masses
-        self.sizes = laws.sizes
+        self.size, self.bounds, self.masses = laws.size, laws.bounds.astype(np.int32), laws.masses
+        self.sizes = np.diff(self.bounds)
         peaks = np.flatnonzero(
             laws.masses == np.repeat(np.maximum.reduceat(laws.masses, laws.bounds[:-1]), self.sizes)
         )
-        self.anchors = peaks[np.searchsorted(peaks, laws.bounds[:-1])]
+        self.anchors = peaks[np.searchsorted(peaks, laws.bounds[:-1])].astype(np.int32)
         self.offset = int(laws.values[self.anchors].sum())
         jumps = laws.values - np.repeat(laws.values[self.anchors], self.sizes)
         least = jumps.min()

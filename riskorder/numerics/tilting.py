@@ -12,6 +12,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy import fft
 
+from riskorder.errors import TooLargeError
 from riskorder.numerics.convolution import MAX_LATTICE_POINTS, too_many_atoms
 from riskorder.numerics.types import EPS, Array, Complexes, Integers
 
@@ -100,9 +101,20 @@ class _Window(NamedTuple):
     noise: float
     theta: float
     log_norm: float
+    strides: dict[int, tuple[float, float]]
 
 
-def _invert(law: Tilted, theta: float, low: float, high: float) -> _Window:
+def _stride(law: Tilted, side: int) -> tuple[float, float]:
+    """How far to one side this tilt resolves the law, and the step to the next tilt."""
+    distance, step = chernoff(law.cumulant, side, _STRIDE)
+    with np.errstate(all="ignore"):
+        while not law.cumulant(np.array([side * step]))[0] <= 1.3 * _STRIDE:
+            step *= 0.8
+    return law.mean + side * distance, step
+
+
+def _invert(tilt: Callable[[float], Tilted], theta: float, low: float, high: float) -> _Window:
+    law = tilt(theta)
     start = int(max(low, math.floor(law.mean - chernoff(law.cumulant, -1, _WINDOW)[0])))
     stop = min(high, law.mean + chernoff(law.cumulant, 1, _WINDOW)[0] + 1)
     if not stop - start < _MAX_WINDOW:
@@ -112,47 +124,36 @@ def _invert(law: Tilted, theta: float, low: float, high: float) -> _Window:
     spectrum, error = law.transform(size)
     masses = np.roll(fft.irfft(spectrum, size), -(start % size))[:count]
     noise = 2 * float(error.sum()) / size + 2 * EPS * float(masses.max())
-    return _Window(start, masses, noise, theta, law.log_norm)
+    strides = {side: _stride(law, side) for side in (-1, 1) if side * theta >= 0}
+    return _Window(start, masses, noise, theta, law.log_norm, strides)
 
 
 def _walk(
-    tilt: Callable[[float], Tilted],
-    law: Tilted,
-    first: _Window,
-    side: int,
-    ends: tuple[float, float],
+    tilt: Callable[[float], Tilted], first: _Window, side: int, ends: tuple[float, float]
 ) -> tuple[list[_Window], float, float]:
     """Windows out to one side, the last point they vouch for, and the mass beyond it."""
-    windows: list[_Window] = []
-    window, end = first, ends[side > 0]
-    for _ in range(_MAX_TILTS):
-        distance, step = chernoff(law.cumulant, side, _STRIDE)
-        edge = law.mean + side * distance
+    windows, end = [first], ends[side > 0]
+    while True:
+        window = windows[-1]
         at_end = end - window.start
         if 0 <= at_end < len(window.masses) and window.masses[int(at_end)] > 1e-4:
-            return windows, end, 0.0
-        depth = window.theta * edge - law.log_norm + _STRIDE
-        if depth >= _DEPTH:
+            return windows[1:], end, 0.0
+        edge, step = window.strides[side]
+        depth = window.theta * edge - window.log_norm + _STRIDE
+        if depth >= _DEPTH or len(windows) > _MAX_TILTS:
             break
-        with np.errstate(all="ignore"):
-            while not law.cumulant(np.array([side * step]))[0] <= 1.3 * _STRIDE:
-                step *= 0.8
         try:
-            further = tilt(theta := window.theta + side * step)
-            window = _invert(further, theta, *ends)
-        except ValueError:  # too large: the floor reports how far the walk came
+            windows.append(_invert(tilt, window.theta + side * step, *ends))
+        except TooLargeError:  # the floor reports how far the walk came
             break
-        law = further
-        windows.append(window)
-    return windows, edge, math.exp(-depth)
+    return windows[1:], edge, math.exp(-depth)
 
 
 def invert(tilt: Callable[[float], Tilted], low: float, high: float) -> LatticeLaw:
     """The masses of a law on the integers from `low` to `high`, given its tilted forms."""
-    law = tilt(0.0)
-    first = _invert(law, 0.0, low, high)
-    left, left_edge, left_lost = _walk(tilt, law, first, -1, (low, high))
-    right, right_edge, right_lost = _walk(tilt, law, first, 1, (low, high))
+    first = _invert(tilt, 0.0, low, high)
+    left, left_edge, left_lost = _walk(tilt, first, -1, (low, high))
+    right, right_edge, right_lost = _walk(tilt, first, 1, (low, high))
     windows = [*left, first, *right]
     start = max(min(w.start for w in windows), math.floor(left_edge))
     stop = min(max(w.start + len(w.masses) for w in windows), math.ceil(right_edge) + 1)

@@ -78,14 +78,8 @@ class Policies(Value):
         lattice, laws, accuracy = self._lattice, Laws.of([]), TYPED
         if sure.any():
             amounts = self.amounts[sure]
-            laws = Laws.of(
-                [
-                    (
-                        (lattice.indices(amounts) if lattice else amounts).sum(keepdims=True),
-                        np.ones(1),
-                    )
-                ]
-            )
+            paid = (lattice.indices(amounts) if lattice else amounts).sum(keepdims=True)
+            laws = Laws.of([(paid, np.ones(1))])
         if leaders is not None and grouped.any():
             amounts = lattice.indices(self.amounts[grouped]) if lattice else self.amounts[grouped]
             laws = laws.joined(

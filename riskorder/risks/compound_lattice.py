@@ -21,9 +21,10 @@ from riskorder.risks.discrete import DiscreteRisk
 from riskorder.risks.discretization import LeftEnd, spread
 from riskorder.risks.lattice_sum import MAX_POINTS, step_too_small
 
-# Masses are damped by exp(-_DAMPING) over the lattice, which is then padded to twice its
-# length: what still wraps around is under exp(-2 * _DAMPING) of the mass beyond the lattice.
-_DAMPING = 6.0
+# Masses are damped by exp(-_DAMPING) over the lattice, which is then padded: what still wraps
+# around is under exp(-_PADDING * _DAMPING) of the mass beyond the lattice.
+_DAMPING = 7.5
+_PADDING = 1.5
 _DEPTH = 1e-6
 
 
@@ -41,29 +42,30 @@ def _first_point(count: Count, mean: float, square: float) -> float:
 
 
 def _grid(count: Count, piece: Piece, step: float, spread_claims: float) -> Grid:
-    top, size = piece.top, fft.next_fast_len(2 * piece.top, real=True)
+    top, size = piece.top, fft.next_fast_len(math.ceil(_PADDING * piece.top), real=True)
     k = np.arange(float(top))
-    head = piece.masses * k[: len(piece.masses)]
+    claims = np.zeros(size)
+    head = np.multiply(piece.masses, k[: len(piece.masses)], out=claims[: len(piece.masses)])
     capped_mean = float(head.sum()) + piece.beyond * top
-    square = float(head @ k[: len(head)]) + piece.beyond * top**2
+    square = float(np.einsum("i,i", head, k[: len(head)])) + piece.beyond * top**2
     start = int(_first_point(count, capped_mean, square))
-    damping = np.exp(k * (-_DAMPING / top))
-    claims = piece.masses * damping[: len(head)]
+    damping = k * (-_DAMPING / top)
+    np.exp(damping, out=damping)
+    np.multiply(piece.masses, damping[: len(head)], out=head)
     claims[0] = 0.0  # working with the claims' share alone keeps small counts accurate
-    spectrum = np.asarray(fft.rfft(claims, size))
+    spectrum = np.asarray(fft.rfft(claims))
     spectrum -= piece.masses[1:].sum() + piece.beyond
     logs = count.log_generating(spectrum)
-    logs += _DAMPING * start / top
-    live = np.flatnonzero(logs.real > -50)
+    live = np.flatnonzero(logs.real > -50 - _DAMPING * start / top)
     spectrum[:] = 0.0
-    spectrum[live] = np.exp(logs[live])
+    spectrum[live] = np.exp(logs[live] + _DAMPING * start / top)
     masses = np.asarray(fft.irfft(spectrum, size))
-    masses = (np.roll(masses, -(start % size)) if start else masses)[:top] / damping
+    masses = np.divide((np.roll(masses, -start) if start else masses)[:top], damping, out=damping)
     beyond = 1 - float(masses.sum())
     mean = count.mean * (capped_mean + piece.excess) - start
-    excess = mean - float(np.sum(masses * k)) - beyond * top
+    excess = mean - float(np.multiply(masses, k, out=k).sum()) - beyond * top
     rounding = EPS * (20 + count.mean) * math.exp(_DAMPING) / _DAMPING
-    noise = rounding + max(beyond, 0.0) * math.exp(-2 * _DAMPING)
+    noise = rounding + max(beyond, 0.0) * math.exp(-_PADDING * _DAMPING)
     return Grid.of(Piece(masses, top, beyond, excess), start * step, step, noise, spread_claims)
 
 

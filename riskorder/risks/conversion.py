@@ -109,7 +109,7 @@ def _from_frozen(dist: Any, stats: Any) -> Risk:
         return DiscreteRisk(family.xk, family.pk) + loc
     if isinstance(family, stats.rv_discrete):
         count = _COUNTS[builtin](**given) if builtin in _COUNTS else None
-        law = integer_law(family(**given), _describe(dist), count, key)
+        law = integer_law(family(**given) if loc else dist, _describe(dist), count, key)
         return law + loc if loc else law
     return ScipyRisk(dist, _describe(dist), key)
 

@@ -97,9 +97,9 @@ class DiscreteRisk(KernelRisk):
             values=losses, probabilities=np.full(len(losses), repeats / count), _known=TYPED
         )
         # Counting is both faster and more exact than adding up masses.
-        above = np.arange(count, -1.0, -1) if starts is None else np.append(count - starts, 0.0)
-        above /= count
-        risk._fill(_above=above)
+        rising = np.arange(count + 1.0) if starts is None else np.append(0.0, count - starts[::-1])
+        rising /= count
+        risk._fill(_above=rising[::-1])
         return risk
 
     def __repr__(self) -> str:
@@ -135,9 +135,10 @@ class DiscreteRisk(KernelRisk):
 
     @cached_property
     def _above(self) -> Array:
-        above = np.append(np.minimum(tail_sums(self.probabilities), 1.0), 0.0)
-        above[0] = 1.0
-        return above
+        # Stored rising, since a search would copy a reversed view on every call.
+        rising = np.append(0.0, np.minimum(running_sum(self.probabilities[::-1]), 1.0))
+        rising[-1] = 1.0
+        return rising[::-1]
 
     @cached_property
     def _below(self) -> Array:
@@ -171,7 +172,8 @@ class DiscreteRisk(KernelRisk):
     def _quantile(self, levels: Levels) -> Array:
         low, high = self.support()
         rounding = min(self._accuracy.rounding, 1e-12)
-        points = self.values[levels.locate(self._below[1:-1], self._above[1:-1], rounding)]
+        passed = levels.locate(lambda: self._below[1:-1], lambda: self._above[1:-1], rounding)
+        points = self.values[passed]
         return np.where(levels.above <= 0, high, np.where(levels.below <= 0, low, points))
 
     def _next_atom(self, d: Array) -> tuple[Integers, Integers, Array]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from riskorder.errors import ConvergenceError, InvalidInputError, TooLargeError
-from riskorder.numerics.atoms import masses_between
+from riskorder.numerics.atoms import masses_between, never_rising
 from riskorder.numerics.grids import Piece
 from riskorder.numerics.lattice import multiples_of, whole_steps
 from riskorder.numerics.quadrature import flat, integrate
@@ -52,7 +52,7 @@ def _areas(risk: Risk, edges: Array) -> tuple[Array, float]:
     if finite:
         with contextlib.suppress(ConvergenceError):  # a noisy tail still has usable areas
             premiums = risk._stop_loss(edges)
-            return -np.diff(premiums), float(premiums[-1])
+            return premiums[:-1] - premiums[1:], float(premiums[-1])
     noise = risk._accuracy.floor * np.diff(edges)
     areas = integrate(flat(risk._sf), edges[:-1], edges[1:], atol=noise)[0]
     return areas, max(risk.stop_loss(edges[0]) - float(areas.sum()), 0.0) if finite else math.inf
@@ -63,7 +63,9 @@ def spread(risk: Risk, left: LeftEnd, origin: float, step: float, top: int) -> P
     if isinstance(risk, DiscreteRisk):
         return _spread_atoms(risk, origin, step, top)
     count = int(min(top, (risk._horizon[1] - origin) / step + 2))
-    edges = origin + step * np.arange(count + 1.0)
+    edges = np.arange(count + 1.0)
+    edges *= step
+    edges += origin
     widths, lumped = np.diff(edges), edges < left.cut
     lump_deficits = left.mass * np.maximum(np.append(edges[lumped], left.cut) - left.start, 0.0)
     # The lattice law's cdf is the mean of the true one over each cell, read from the nearer tail.
@@ -74,9 +76,9 @@ def spread(risk: Risk, left: LeftEnd, origin: float, step: float, top: int) -> P
     areas, excess = _areas(risk, np.maximum(edges[half:], left.cut))
     if lumped[half]:
         areas[0] += left.cut - edges[half] - (lump_deficits[-1] - lump_deficits[half])
-    sf = areas / widths[half:]
-    sf = np.minimum.accumulate(np.clip(sf, 0.0, 1.0))
-    masses = masses_between(np.append(cdf, 1 - sf), np.append(1 - cdf, sf))
+    sf = never_rising(np.divide(areas, widths[half:], out=areas))
+    seam = masses_between(np.append(cdf, 1 - sf[:1]), np.append(1 - cdf, sf[:1]))
+    masses = np.concatenate([seam[:-1], sf[:-1] - sf[1:], sf[-1:] if len(sf) else seam[-1:]])
     if count < top:
         return Piece(masses, top, 0.0, 0.0)
     return Piece(masses[:-1], top, float(masses[-1]), excess / step)

@@ -63,7 +63,7 @@ def invert(risk: Risk, levels: Levels) -> Array:
     points = snap(points, kinks, 4 * risk._accuracy.slack(points))
     # A level that a kink reaches up to rounding must not jump the gap behind it.
     probes = risk._before(kinks) if levels.upper else kinks
-    passed = levels.locate(risk._cdf(probes), risk._sf(probes), 16 * EPS)
+    passed = levels.locate(lambda: risk._cdf(probes), lambda: risk._sf(probes), 16 * EPS)
     if levels.upper:
         return np.asarray(np.maximum(points, np.append(-np.inf, kinks)[passed]))
     return np.asarray(np.minimum(points, np.append(kinks, np.inf)[passed]))

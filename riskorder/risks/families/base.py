@@ -7,9 +7,13 @@ import math
 from typing import NamedTuple
 
 import attrs
+import numpy as np
 
+from riskorder.numerics.types import Array, Function
 from riskorder.risks.accuracy import CLOSED_FORM, Accuracy
 from riskorder.risks.base import KernelRisk, Risk
+
+_BATCH = 8192
 
 
 class Criteria(NamedTuple):
@@ -42,6 +46,15 @@ class Family(KernelRisk):
     @property
     def _accuracy(self) -> Accuracy:
         return CLOSED_FORM
+
+    def _within(self, kernel: Function, x: Array, before: float, after: float) -> Array:
+        if len(x) <= _BATCH:
+            return super()._within(kernel, x, before, after)
+        # A formula's temporary arrays then stay in the cache.
+        result = np.empty(len(x))
+        for at in (slice(i, i + _BATCH) for i in range(0, len(x), _BATCH)):
+            result[at] = super()._within(kernel, x[at], before, after)
+        return result
 
     @abc.abstractmethod
     def _criteria(self) -> Criteria: ...
