@@ -79,6 +79,12 @@ def test_sum_without_a_lattice_merges_atoms():
     assert total.probabilities[-1] == 0.5**18
 
 
+def test_a_huge_atom_does_not_blur_small_ones():
+    risk = ro.DiscreteRisk([1e-5 * math.pi, 4e-5, 1e13], [0.5, 0.25, 0.25])
+    assert len((risk - 1e-6).values) == len(risk.layer(1e-6).values) == 3
+    assert len(ro.independent_sum([risk, ro.DiscreteRisk([-1e-6 * math.e], [1])]).values) == 3
+
+
 def test_tail_keeps_relative_accuracy():
     total = ro.independent_sum([ro.DiscreteRisk.two_point(1, 1e-5)] * 40)
     assert total.sf(39) == close(1e-200)

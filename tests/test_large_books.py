@@ -59,7 +59,7 @@ def books(rng, n):
 
 
 @pytest.mark.parametrize("kind", books(np.random.default_rng(0), 3))
-@pytest.mark.parametrize("group", [1, 2, 5])
+@pytest.mark.parametrize("group", [1, 2, 5, 60])
 def test_books(kind, group):
     amounts, chances = books(np.random.default_rng(group), 3000)[kind]
     book = ro.Portfolio.from_policies(amounts, chances, groups=np.arange(3000) // group)
@@ -168,6 +168,12 @@ def test_compound_of_continuous_claims_is_enclosed(count, options):
     assert (lower <= truth * (1 + 1e-8)).all() and (truth <= upper * (1 + 1e-8)).all()
     assert total.stop_loss(d[:4]) == close(truth[:4], 0.05 if options else 1e-3)
     assert total.stop_loss(0) == close(count.mean(), 1e-8)
+
+
+def test_a_negative_binomial_with_a_large_mean():
+    total = ro.compound(stats.nbinom(10, 1e-4), ro.DiscreteRisk([0, 1], [0.5, 0.5]))
+    thinned, k = stats.nbinom(10, 1e-4 / (1e-4 + 0.9999 / 2)), np.array([3e4, 2e5, 1.3e6])
+    assert total.sf(k) == close(thinned.sf(k), 1e-8)
 
 
 def test_heavy_compound():

@@ -1,3 +1,4 @@
+import itertools
 import math
 from fractions import Fraction
 
@@ -153,6 +154,29 @@ def test_numerical_comparison_reports_its_range():
     assert (found.relation, found.proven) == (Relation.LESS, False)
     assert stats.weibull_min(2).sf(found.checked_range[1]) < 1e-250
     assert "not a proof" in found.explain()
+
+
+@pytest.mark.parametrize("mean", [1e-6, 3, 268_337.29, 1e12])
+def test_means_that_were_meant_to_be_equal(mean):
+    lognormals = [ro.Lognormal(math.log(mean) - s * s / 2, s) for s in (0.3, 1.1, 1.7)]
+    paretos = [ro.Pareto(shape, mean * excess) for shape, excess in ((1.3, 0.3), (1.01, 0.01))]
+    for a, b in [*itertools.combinations(lognormals, 2), paretos]:
+        assert verdict(a, b, "convex") == (Relation.LESS, Basis.THEOREM)
+    envelope = ro.MomentClass(mean, mean * math.sqrt(math.expm1(1.21))).envelope()
+    assert verdict(lognormals[1], envelope, "convex") == (Relation.LESS, Basis.THEOREM)
+
+
+def test_equal_laws_are_never_called_less():
+    unit = ro.Uniform(0, 1)
+    assert ro.compare(unit.layer(0.5, 5), unit.layer(0.5, 9)).relation is Relation.EQUAL
+    assert ro.compare(ro.independent_sum([unit], step=0.3), unit).relation is Relation.EQUAL
+
+
+def test_sums_of_unbounded_counts():
+    counts = [stats.poisson(2), stats.geom(0.3)]
+    together = ro.comonotonic_sum(counts)
+    assert verdict(ro.independent_sum(counts), together) == (Relation.LESS, Basis.THEOREM)
+    assert verdict(together, ro.Exponential(50)) == (Relation.LESS, Basis.NUMERICAL)
 
 
 def test_infinite_means():

@@ -122,6 +122,26 @@ def test_new_style_binomial_is_not_interpolated():
     assert ro.Risk.from_scipy(stats.Binomial(n=5, p=0.3)).cdf(1.5) == close(0.52822)
 
 
+@pytest.mark.parametrize(
+    "dist",
+    [
+        stats.genhyperbolic(0.5, 1.5, -0.5),
+        stats.norminvgauss(1.25, 0.5),
+        stats.pearson3(-2),
+        stats.jf_skew_t(8, 4),
+    ],
+    ids=lambda dist: dist.dist.name,
+)
+def test_scipy_tails_that_fail_far_out(dist):
+    assert ro.Risk.from_scipy(dist).variance() == close(dist.var(), 1e-8)
+
+
+def test_a_bounded_tail_that_scipy_computes_as_one_minus_the_cdf():
+    assert ro.Risk.from_scipy(stats.triang(0.5)).stop_loss(1 - 2.0**-17) == close(
+        2.0**-50 / 3, 1e-9
+    )
+
+
 def test_divergent_is_infinite():
     hazard = distortions.ProportionalHazard(0.5)
     assert ro.Pareto(2, 1).certainty_equivalent(hazard) == math.inf
@@ -152,6 +172,22 @@ def test_unresolvable_raises(sf):
 
     with pytest.raises(ro.ConvergenceError):
         Awkward().mean()
+
+
+def test_a_light_tail_written_as_one_minus_the_cdf_still_works():
+    class Noisy(ro.Risk):
+        def sf(self, x):
+            return 1 - stats.gamma.cdf(x, 2)
+
+        def support(self):
+            return 0, math.inf
+
+    assert [Noisy().mean(), Noisy().variance()] == close([2, 2], 1e-9)
+    assert ro.compare(Noisy(), ro.Gamma(2, 1), "stochastic").relation is ro.Relation.EQUAL
+    assert ro.compare(Noisy(), ro.Gamma(2, 1.1)).relation is ro.Relation.LESS
+    assert ro.independent_sum([Noisy(), ro.Exponential(1)]).sf(9) == close(
+        ro.Gamma(3, 1).sf(9), 1e-2
+    )
 
 
 def test_layers_have_real_atoms():

@@ -142,7 +142,7 @@ class FrechetClass(Value):
         """A dependence whose total varies little, from `points` rearranged quantiles a risk."""
         size = self._points(points)
         values = np.array([risk._isf((np.arange(size) + 0.5) / size) for risk in self.risks])
-        ranks = rearrange(values, inputs.as_generator(rng), lambda sums: -float(sums.std()))
+        ranks = rearrange(values, inputs.as_generator(rng or 0), lambda sums: -float(sums.std()))
         columns = np.take_along_axis(values, ranks, axis=1)
         return NearSafest(Portfolio.from_sample(dict(zip(self._book.names, columns))))
 
@@ -273,7 +273,7 @@ class FrechetClass(Value):
         points
             Quantiles of each risk's tail to rearrange; more give a narrower bracket.
         rng
-            A seed or generator for the starting arrangement.
+            A seed or generator for the starting arrangement; by default seed 0.
 
         References
         ----------

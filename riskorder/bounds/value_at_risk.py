@@ -115,7 +115,7 @@ def _exact_for_two(first: _Tail, second: _Tail, mass: float) -> float:
 def extreme_value_at_risk(
     risks: Sequence[Risk], level: Scalar, points: int, rng: Seed, worst: bool
 ) -> Bracket:
-    alpha, generator = inputs.as_probability("level", level), inputs.as_generator(rng)
+    alpha, generator = inputs.as_probability("level", level), inputs.as_generator(rng or 0)
     if alpha in (0, 1):
         raise InvalidInputError(f"level is {alpha:g}: it must lie strictly inside (0, 1)")
     mass, tails = 1 - alpha if worst else alpha, [_Tail(risk, worst) for risk in risks]

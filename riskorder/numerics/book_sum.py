@@ -84,9 +84,13 @@ def _by_tilting(amounts: Integers, probabilities: Array, laws: Laws) -> LatticeL
             break
         wide = wider
     single, other = wide[: len(amounts)], wide[len(amounts) :]
+    copies = 2.0 ** len(np.unique(spans[wide]))
     del spans, variances
     bulk = amounts[~single], probabilities[~single], laws.select(~other)
-    if (points := width(*bulk)) > 1.5 * MAX_LATTICE_POINTS:
+    points = width(*bulk)
+    if wide.any():  # each outlier makes a shifted copy of the bulk, unless the copies overlap
+        points = min(points * copies, width(amounts, probabilities, laws))
+    if points > 1.5 * MAX_LATTICE_POINTS:
         raise too_many_atoms(points)
     law = tilting.invert(Book(*bulk).tilt, *_ends(bulk[0], bulk[2]))
     if not wide.any():
@@ -94,6 +98,19 @@ def _by_tilting(amounts: Integers, probabilities: Array, laws: Laws) -> LatticeL
     outliers = _factors(amounts[single], probabilities[single], laws.select(other), 1e-130)
     indices, masses = add_all_on_lattice([(law.indices, law.masses), *outliers], 1e-130)
     return law._replace(indices=indices, masses=masses)
+
+
+def _check_work(amounts: Integers, laws: Laws) -> None:
+    """Refuse a few large laws at once, not after the work has been half done."""
+    if len(laws.masses) < 5000:
+        return
+    atoms, span, work = 1.0, float(np.abs(amounts).sum()), 0.0
+    for own_span, size in sorted(zip((laws.highs - laws.lows).tolist(), laws.sizes.tolist())):
+        work += min(30 * atoms * size, span * size, span * own_span / MATRIX_SPEEDUP)
+        span += own_span
+        atoms = min(atoms * size, span)
+    if work > MAX_WORK / 2:
+        raise too_many_atoms(work)
 
 
 def _counted(amounts: Integers) -> int:
@@ -117,6 +134,7 @@ def book_sum(amounts: Integers, probabilities: Array, laws: Laws) -> LatticeLaw:
     """
     count = len(amounts) + laws.size
     if count <= 64:
+        _check_work(amounts, laws)
         return _direct(amounts, probabilities, laws, 1e-305)
     points = width(amounts, probabilities, laws)
     products = np.minimum(laws.sizes, (laws.highs - laws.lows) / MATRIX_SPEEDUP + 2).sum()
@@ -124,12 +142,16 @@ def book_sum(amounts: Integers, probabilities: Array, laws: Laws) -> LatticeLaw:
     rarest = np.log(np.minimum(probabilities, 1 - probabilities)).sum() if count < 2000 else -1e9
     if rarest > -1e9 and laws.size:
         rarest += np.log(np.minimum.reduceat(laws.masses, laws.bounds[:-1])).sum()
-    if work < _QUICK_WORK or rarest > math.log(TINY):
+    low, high = _ends(amounts, laws)
+    whole = rarest > math.log(TINY) and high - low < MAX_LATTICE_POINTS
+    # Laws with many atoms suit convolution better than tilting.
+    quick = _QUICK_WORK * (30 if len(laws.masses) > 8 * count else 1)
+    if work < quick or (whole and work * (high - low) / points < MAX_WORK / 4):
         return _direct(amounts, probabilities, laws, 1e-305)
     best = None
     with contextlib.suppress(TooLargeError):
         best = _by_tilting(amounts, probabilities, laws)
-        if best.floor <= 10 * tilting.FLOOR:
+        if best.floor <= 10 * tilting.FLOOR and (best.cdf_floor < 1e-105 or work > MAX_WORK / 10):
             return best
     if points < MAX_LATTICE_POINTS and (_counted(amounts) + products) * points / 2 < MAX_WORK:
         with contextlib.suppress(TooLargeError):

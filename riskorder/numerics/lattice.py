@@ -45,7 +45,7 @@ def _off_lattice(multiples: Array) -> Array:
 def _decimal_lattice(sizes: Array) -> Lattice | None:
     largest = float(sizes.max())
     whole = largest < _EXACT_INTEGERS and bool((sizes == np.rint(sizes)).all())
-    unit = Fraction(10) ** (0 if whole else math.floor(math.log10(largest)) - 12)
+    unit = Fraction(10) ** (0 if whole else math.floor(math.log10(largest)) - 13)
     if not 1e-22 <= unit <= 1e22:
         return None
     multiples = sizes * float(unit.denominator) / float(unit.numerator)
@@ -94,9 +94,9 @@ def as_typed(
     lattice = find_lattice(terms.ravel(), count * largest)
     if lattice:
         return lattice.values(combine(lattice.indices(terms))), 0.0, 0.0
-    cancels = terms.min() < 0 < terms.max()
+    cancelling = max(min(-float(terms.min()), float(terms.max())), 0.0)
     drift = EPS * min(count, 4 * math.sqrt(count))
-    return combine(terms), drift, drift * largest * cancels
+    return combine(terms), drift, drift * 2 * cancelling
 
 
 def round_step(step: float) -> float:

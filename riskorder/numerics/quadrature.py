@@ -85,7 +85,8 @@ def _remainder(f: Function, centre: float, end: float) -> tuple[float, float]:
     """The integral beyond `end`, where floats give out, from the power at which f decays."""
     distance = end - centre
     with np.errstate(all="ignore"):
-        values = f(centre + distance * np.array([0.25, 0.5, 1.0]))
+        values = f(centre + distance * np.array([2.0**-20, 0.25, 0.5, 1.0]))
+    early, values = float(values[0]), values[1:]
     if not (values > 0).all():
         return 0.0, 0.0
     if np.isinf(values).any():
@@ -95,6 +96,8 @@ def _remainder(f: Function, centre: float, end: float) -> tuple[float, float]:
     if power > 1 + 1e-10:
         rest = last / (power - 1)
         return rest, rest * (abs(trend) / math.log(2) / (power - 1) ** 2)
+    if (overall := math.log2(max(early, 1e-300)) / 20 - math.log2(values[2]) / 20) > 1.01:
+        return 0.0, last / (overall - 1)  # only the last stretch is flat: a formula gave out
     # A tail that is still steepening may yet converge.
     if trend < 1e-10 or (1 - power) / trend > 1e4:
         return math.inf, 0.0
@@ -104,8 +107,9 @@ def _remainder(f: Function, centre: float, end: float) -> tuple[float, float]:
 def _noisy_remainder(f: Function, centre: float, end: float) -> tuple[float, float]:
     """The same where f ends in steps of 1e-16, and only a rough power can be read from it."""
     with np.errstate(all="ignore"):
-        early, last = f(centre + (end - centre) * np.array([2.0**-10, 1.0])).tolist()
-    if not (early and last):
+        values = f(centre + (end - centre) * np.array([2.0**-10, 2.0**-5, 0.5, 1.0]))
+    early, last = float(values.max()), float(values[-1])
+    if last <= 0:
         return 0.0, 0.0
     power = math.log2(early / last) / 10
     if 0.1 < power < 0.8 and end - centre > 1e12 * abs(centre):

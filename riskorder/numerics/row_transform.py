@@ -6,10 +6,11 @@ are many, few laws leave their likeliest atom, and a short series for each logar
 
 import functools
 import math
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse, special
+from scipy import fft, sparse, special
 
 from riskorder.numerics.convolution import too_many_atoms
 from riskorder.numerics.laws import Laws
@@ -59,12 +60,10 @@ class Rows:
         return float(np.log1p(growth).sum()), matrix, masses[self.anchors]
 
 
-def _log_product(matrix: sparse.csr_array, turns: Complexes) -> Complexes:
-    """The sum over rows of log(1 + row @ turns)."""
-    batch, parts = 32 * max(1, 2**12 // turns.shape[1]), []
-    real_turns = turns.view(np.float64)
-    for start in range(0, matrix.shape[0], batch):
-        w = np.asarray(matrix[start : start + batch] @ real_turns).view(np.complex128)
+def _log_product(batches: Iterable[Complexes]) -> Complexes:
+    """The sum of log(1 + w) over the rows w of all batches."""
+    total: Any = 0.0
+    for w in batches:
         for _ in range(5):  # products kept as (product - 1) save most of the logarithms
             if len(w) % 2:
                 break
@@ -72,8 +71,33 @@ def _log_product(matrix: sparse.csr_array, turns: Complexes) -> Complexes:
             w = first * second
             w += first
             w += second
-        parts.append(np.ascontiguousarray(complex_log1p(w).T).sum(axis=1))
-    return np.asarray(np.column_stack(parts).sum(axis=1))
+        total = total + np.ascontiguousarray(complex_log1p(w).T).sum(axis=1)
+    return np.asarray(total)
+
+
+def _by_rotations(
+    matrix: Any, jumps: Integers, live: Integers, size: int
+) -> tuple[Complexes, Array]:
+    rates, batch = np.asarray(matrix.sum(axis=0)), max(16, 2**21 // len(jumps))
+    logs, errors = [], []
+    for start in range(0, len(live), batch):
+        turns = rotations(jumps, live[start : start + batch], size)
+        rows, real = 32 * max(1, 2**12 // turns.shape[1]), turns.view(np.float64)
+        products = (matrix[i : i + rows] @ real for i in range(0, matrix.shape[0], rows))
+        logs.append(_log_product(np.asarray(w).view(np.complex128) for w in products))
+        errors.append(EPS * (rates @ np.abs(turns)))
+    return np.concatenate(logs), np.concatenate(errors)
+
+
+def _by_fft(matrix: Any, jumps: Integers, live: Integers, size: int) -> tuple[Complexes, Array]:
+    moves = matrix.data * (jumps[matrix.indices] != 0)
+    wrapped = sparse.csr_array(
+        (moves, jumps[matrix.indices] % size, matrix.indptr), (matrix.shape[0], size)
+    )
+    rows = 2 * max(1, 2**20 // size)
+    spectra = (fft.rfft(wrapped[i : i + rows].toarray()) for i in range(0, matrix.shape[0], rows))
+    logs = _log_product(np.asarray(s[:, live] - s[:, :1]) for s in spectra)
+    return logs, np.full(len(live), EPS * moves.sum())
 
 
 class TiltedRows(NamedTuple):
@@ -94,18 +118,15 @@ class TiltedRows(NamedTuple):
             at = np.flatnonzero(coefficients)
             logs, error = jump_exponent(at, coefficients[at], live, size)
             matrix = matrix[np.flatnonzero(left)]
+        if not matrix.nnz:
+            return logs, error
         used: Any = slice(None) if left.all() else np.flatnonzero(np.bincount(matrix.indices))
-        jumps = self.rows.jumps[used]
-        if (work := (matrix.nnz + 10 * len(jumps)) * len(live)) > _MAX_PRODUCTS:
-            raise too_many_atoms(work)
-        if matrix.nnz:
-            matrix = matrix if left.all() else matrix[:, used]
-            rates, batch = np.asarray(matrix.sum(axis=0)), max(16, 2**21 // len(jumps))
-            for start in range(0, len(live), batch):
-                turns = rotations(jumps, live[start : start + batch], size)
-                logs[start : start + batch] += _log_product(matrix, turns)
-                error[start : start + batch] += EPS * (rates @ np.abs(turns))
-        return logs, error
+        matrix, jumps = matrix if left.all() else matrix[:, used], self.rows.jumps[used]
+        costs = (matrix.nnz + 10 * len(jumps)) * len(live), 8 * matrix.shape[0] * size
+        if min(costs) > _MAX_PRODUCTS:
+            raise too_many_atoms(min(costs))
+        more, doubt = (_by_rotations if costs[0] < costs[1] else _by_fft)(matrix, jumps, live, size)
+        return logs + more, error + doubt
 
     def _add_series(self, chosen: Integers, atoms: int, budget: int, coefficients: Array) -> bool:
         """Add the multinomial series of log(1 + sum of odds * z^jump), if it is short enough."""

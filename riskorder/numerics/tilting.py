@@ -5,6 +5,7 @@ exp(theta * k) moves the peak, so each tilt resolves another stretch of the law.
 taken from the tilt that knows it best, and the errors are added up rather than assumed.
 """
 
+import contextlib
 import math
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
@@ -50,6 +51,7 @@ class LatticeLaw(NamedTuple):
     masses: Array
     rounding: float
     floor: float
+    cdf_floor: float = 0.0  # if the left tail is known less far
 
 
 def chernoff(cumulant: Callable[[Array], Array], side: int, level: float) -> tuple[float, float]:
@@ -142,9 +144,11 @@ def _walk(
         depth = window.theta * edge - window.log_norm + _STRIDE
         if depth >= _DEPTH or len(windows) > _MAX_TILTS:
             break
-        try:
-            windows.append(_invert(tilt, window.theta + side * step, *ends))
-        except TooLargeError:  # the floor reports how far the walk came
+        for share in (1.0, 0.75, 0.5):  # a shorter step needs a smaller window
+            with contextlib.suppress(TooLargeError):
+                windows.append(_invert(tilt, window.theta + side * step * share, *ends))
+                break
+        else:  # the floor reports how far the walk came
             break
     return windows[1:], edge, math.exp(-depth)
 
@@ -171,9 +175,12 @@ def invert(tilt: Callable[[float], Tilted], low: float, high: float) -> LatticeL
             scale *= w.masses[begin - w.start : finish - w.start]
             np.copyto(masses[here], scale, where=better)
     masses[masses <= errors] = 0.0
-    floor = max(left_lost + right_lost, FLOOR)
-    for side in (1, -1):
+    floors = []
+    for side, lost in ((-1, right_lost), (1, left_lost)):
         doubt = np.cumsum(errors[::side])
-        floor = max(floor, doubt[doubt > ROUNDING * np.cumsum(masses[::side])].max(initial=0.0))
+        unsure = doubt[doubt > ROUNDING * np.cumsum(masses[::side])]
+        floors.append(max(lost, FLOOR, float(unsure.max(initial=0.0))))
+    # Survival probabilities are near 1 on the left, where a small absolute error does no harm.
+    floor = floors[0] if floors[1] < 1e-10 else max(floors)
     kept = np.flatnonzero(masses)
-    return LatticeLaw(kept + start, masses[kept] / masses.sum(), ROUNDING, floor)
+    return LatticeLaw(kept + start, masses[kept] / masses.sum(), ROUNDING, floor, floors[1])

@@ -90,7 +90,7 @@ def _judge(
     exact = exhaustive and not tolerance
     if exact and not tables:
         # The other risk's curve is known less well than a table's, so a near tie is no proof.
-        close = mean_sign(a, b, 16 * EPS) if order is not Order.STOCHASTIC and not means else 0
+        close = mean_sign(a, b, tight=True) if order is not Order.STOCHASTIC and not means else 0
         exact = not any(
             not higher[sign] and (close == sign or any(gaps.leans(sign) for gaps in curves))
             for sign in (1, -1)

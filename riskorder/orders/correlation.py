@@ -40,7 +40,8 @@ def check_marginals(a: BivariateRisk, b: BivariateRisk) -> None:
     for which, first, second in (("first (x)", a.x, b.x), ("second (y)", a.y, b.y)):
         if not same_law(first, second):
             raise InvalidInputError(
-                f"the correlation order needs equal marginals, but the {which} marginals differ: "
+                f"the correlation order needs equal marginals, but the {which} marginals differ, "
+                "or are not known to be equal: "
                 f"{first!r} and {second!r}; compare the totals in stop-loss order instead"
             )
 

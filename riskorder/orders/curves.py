@@ -75,14 +75,15 @@ def _slopes(risk: Risk, x: Array) -> tuple[Array, Array]:
     return low - 1e-9 * low, high + 1e-9 * high
 
 
-def mean_band(risk: Risk, rounding: float | None = None) -> Band:
-    """The mean, with its rounding measured against E|X|."""
+def mean_band(risk: Risk, tight: bool = False) -> Band:
+    """The mean with its error or, if `tight`, only with what its parameters' rounding explains."""
     accuracy, mean = risk._accuracy, risk.mean()
     size = mean if risk.support()[0] >= 0 else 2 * risk._stop_loss(np.zeros(1))[0] - mean
-    relative = accuracy.rounding + accuracy.drift if rounding is None else rounding
-    inexact = accuracy.error if rounding is None else 0.0
-    return Band.around(np.array([mean]), relative * size + accuracy.shift + inexact)
+    error = risk._mean_rounding * size + accuracy.shift
+    return Band.around(
+        np.array([mean]), error if tight else error + accuracy.rounding * size + accuracy.error
+    )
 
 
-def mean_sign(a: Risk, b: Risk, rounding: float | None = None) -> int:
-    return int(mean_band(a, rounding).against(mean_band(b, rounding))[0])
+def mean_sign(a: Risk, b: Risk, tight: bool = False) -> int:
+    return int(mean_band(a, tight).against(mean_band(b, tight))[0])

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from riskorder.numerics.types import EPS
 from riskorder.orders.comparison import ORDER_NAMES, Comparison
 from riskorder.orders.computation import decide, is_finite_check
 from riskorder.orders.curves import mean_sign
@@ -21,7 +20,7 @@ from riskorder.risks.mixture import tabulated
 def _implication(a: Risk, b: Risk, order: Order) -> Holds | None:
     if order is Order.STOP_LOSS and (proof := prove_risks(a, b, Order.STOCHASTIC)):
         return Holds("stochastic dominance implies stop-loss order", proof.strict, (proof,))
-    if order is Order.CONVEX and not mean_sign(a, b, 4 * EPS):
+    if order is Order.CONVEX and not mean_sign(a, b, tight=True):
         if proof := prove_risks(a, b, Order.STOP_LOSS):
             return Holds(
                 "with equal means, stop-loss order is convex order", proof.strict, (proof,)
@@ -98,11 +97,9 @@ def either_way(
             Basis.THEOREM,
             tuple(dict.fromkeys(forward.steps + reverse.steps)),
         )
+    if proof.strict is None:  # "less" would claim a difference that nothing has shown
+        return None
     relation = Relation.LESS if forward else Relation.GREATER
-    caveat = ("The two may also be equal: no difference was found.",) * (proof.strict is None)
     return Comparison(
-        order,
-        Relation.EQUAL if proof.strict is False else relation,
-        Basis.THEOREM,
-        proof.steps + caveat,
+        order, relation if proof.strict else Relation.EQUAL, Basis.THEOREM, proof.steps
     )

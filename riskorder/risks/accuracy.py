@@ -29,7 +29,9 @@ class Accuracy:
     statistical: bool = False
     tails: tuple[Risk, ...] = ()  # unbounded ingredients: what diverges for them diverges here
     loose_ends: bool = False  # the stated support only contains the true one
-    cdf_floor: float = 0.0  # absolute, of a cdf that is computed as 1 - sf
+    cdf_floor: float = (
+        0.0  # absolute, further error of the cdf, such as from computing it as 1 - sf
+    )
 
     @property
     def exact(self) -> bool:
@@ -73,5 +75,5 @@ def combined(parts: Iterable[Accuracy]) -> Accuracy:
         any(part.statistical for part in inexact),
         tuple(tail for part in inexact for tail in part.tails),
         any(part.loose_ends for part in inexact),
-        max(part.cdf_floor for part in inexact),
+        sum(part.cdf_floor for part in inexact),
     )

@@ -52,6 +52,10 @@ class Affine(KernelRisk):
             )
         return scaled.rounded(0.0, EPS, 4 * EPS * abs(self.shift))
 
+    @property
+    def _mean_rounding(self) -> float:
+        return self.base._mean_rounding + EPS
+
     def _kinks(self) -> Array:
         return np.sort(self.shift + self.scale * self.base._kinks())
 

@@ -31,7 +31,7 @@ class Enclosure(Protocol):
 class Origin(NamedTuple):
     """What a law was built from. Theorems about it hold whatever the approximation's error."""
 
-    kind: Literal["independent", "dependent", "compound", "count"]
+    kind: Literal["independent", "comonotonic", "dependent", "compound", "count"]
     parts: tuple[Any, ...]
 
 
@@ -62,7 +62,7 @@ class Approximation(DiscreteRisk):  # type: ignore[override]  # attrs' unused in
     def _mean(self) -> float:
         if self._diverges:
             return math.inf
-        if self._origin and self._origin.kind in ("independent", "dependent"):
+        if self._origin and self._origin.kind not in ("compound", "count"):
             return math.fsum(part.mean() for part in self._origin.parts)
         return float(np.sum(self.values * self.probabilities))
 
@@ -165,12 +165,14 @@ def approximate(
     )
 
 
-def truncation(floor: float, values: Array) -> Accuracy:
+def truncation(floor: float, values: Array, cdf_floor: float = 0.0) -> Accuracy:
     """The accuracy of atoms that are right except for probabilities below `floor`."""
     if not floor:
         return Accuracy()
+    left = f" ({cdf_floor:.0e} in the left tail)" if cdf_floor > 1e3 * floor else ""
     return Accuracy(
-        method=f"exact down to probabilities of {floor:.0e}",
+        method=f"exact down to probabilities of {floor:.0e}{left}",
+        cdf_floor=cdf_floor,
         floor=floor,
         error=10 * floor * float(np.ptp(values) or np.abs(values).max()),
     )

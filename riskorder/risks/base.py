@@ -15,7 +15,7 @@ from riskorder.errors import InvalidInputError, RiskOrderError
 from riskorder.numerics import inputs
 from riskorder.numerics.inputs import as_array, as_levels, as_number, shaped
 from riskorder.numerics.levels import Levels
-from riskorder.numerics.types import Array, Function, Numbers, Scalar, Seed
+from riskorder.numerics.types import EPS, Array, Function, Numbers, Scalar, Seed
 from riskorder.numerics.values import Value, html_table
 from riskorder.risks import fallbacks
 from riskorder.risks.accuracy import Accuracy
@@ -322,6 +322,11 @@ class Risk(Value, abc.ABC):
         kind = type(self)
         own_cdf = kind.cdf is not Risk.cdf or kind._cdf_inside is not Risk._cdf_inside
         return fallbacks.accuracy(self, own_cdf)
+
+    @property
+    def _mean_rounding(self) -> float:
+        """The relative change in the mean that rounding the parameters can make."""
+        return EPS + self._accuracy.drift
 
     def _true_support(self) -> tuple[float, float]:
         """The support of the law that this risk stands for."""

@@ -77,15 +77,17 @@ def _on_lattice(summands: Summands, lattice: Lattice) -> DiscreteRisk:
     if law.floor and not summands.ends:
         low, high = lattice.values(lattice.indices(np.array(summands.extremes()))).tolist()
         summands = summands._replace(ends=(low, high))
-    return summands.to_risk(values, law.masses, truncation(law.floor, values).rounded(law.rounding))
+    return summands.to_risk(
+        values, law.masses, truncation(law.floor, values, law.cdf_floor).rounded(law.rounding)
+    )
 
 
 def _off_lattice(summands: Summands) -> DiscreteRisk:
-    low, high = summands.extremes()
+    amounts, laws = summands.amounts, summands.laws
+    gains = -np.minimum(amounts, 0).sum() - np.minimum(laws.lows, 0).sum()
+    losses = np.maximum(amounts, 0).sum() + np.maximum(laws.highs, 0).sum()
     drift = EPS * min(summands.size, 4 * math.sqrt(summands.size))
-    gains = min(summands.amounts.min(initial=0), summands.laws.values.min(initial=0)) < 0
-    sizes = float(np.abs(summands.amounts).sum() + np.abs(summands.laws.values).max(initial=0))
-    own = summands.accuracy.rounded(0.0, drift, drift * max(-low, high, sizes) * gains)
+    own = summands.accuracy.rounded(0.0, drift, drift * float(min(gains, losses)))
     policies = (
         (np.array([0.0, amount]), np.array([1 - q, q]))
         for amount, q in zip(summands.amounts, summands.probabilities)

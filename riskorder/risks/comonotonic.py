@@ -206,7 +206,7 @@ def _discrete_sum(risks: Sequence[DiscreteRisk]) -> DiscreteRisk:
 
     values, drift, shift = as_typed(add_up, np.concatenate([r.values for r in risks]), len(risks))
     accuracy = combined(risk._accuracy for risk in risks).rounded(12 * EPS, drift, shift)
-    origin = Origin("dependent", tuple(risks))
+    origin = Origin("comonotonic", tuple(risks))
     return approximate(values, masses, accuracy, summed_ends(risks), origin=origin)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from riskorder.errors import InvalidInputError, TooLargeError
 from riskorder.numerics import tilting
-from riskorder.numerics.convolution import MAX_WORK
+from riskorder.numerics.convolution import MAX_WORK, too_many_atoms
 from riskorder.numerics.counts import (
     Count,
     PanjerCount,
@@ -84,13 +84,13 @@ def compound(
         return constant(0.0)
     origin, ends = Origin("compound", (number, claim)), _ends(number, claim)
     inherited = _inherited(number, count, claim)
-    if isinstance(claim, DiscreteRisk) and not claim._known.coarse and not number._known.coarse:
+    if isinstance(claim, DiscreteRisk) and not claim._known.coarse and _is_exact(number):
         lattice = find_lattice(claim.values, float(np.abs(claim.values).max() * number.values[-1]))
         if lattice and (not h or lattice.divides_by(h)):
             with contextlib.suppress(TooLargeError):
                 law = _exact_law(number, count, claim, lattice, ends)
                 values = lattice.values(law.indices)
-                own = truncation(law.floor, values).rounded(law.rounding)
+                own = truncation(law.floor, values, law.cdf_floor).rounded(law.rounding)
                 return approximate(
                     values, law.masses, combined([own, inherited]), ends, None, origin
                 )
@@ -101,6 +101,11 @@ def count_family(risk: Risk) -> PanjerCount | None:
     """The Poisson, negative binomial or binomial law that a table was made from."""
     origin = risk._origin if isinstance(risk, Approximation) else None
     return origin.parts[0] if origin and origin.kind == "count" else None
+
+
+def _is_exact(number: DiscreteRisk) -> bool:
+    """Whether the count's generating function is known, by formula or from a full table."""
+    return not number._known.coarse or count_family(number) is not None
 
 
 def _as_count(number: DiscreteRisk) -> Count:
@@ -126,7 +131,7 @@ def _ends(number: Risk, claim: Risk) -> tuple[float, float]:
 
 def _inherited(number: DiscreteRisk, count: Count, claim: Risk) -> Accuracy:
     """The errors that the count and the claim bring with them."""
-    if number._known.coarse and math.isinf(number.mean()):
+    if not _is_exact(number) and math.isinf(number.mean()):
         raise InvalidInputError(f"frequency is {number!r}: its mean must be finite")
     claims = claim._accuracy
     accuracy = attrs.evolve(
@@ -135,7 +140,7 @@ def _inherited(number: DiscreteRisk, count: Count, claim: Risk) -> Accuracy:
         floor=claims.floor * count.mean,
         error=claims.error * count.mean,
     )
-    if number._known.coarse:
+    if not _is_exact(number):
         lost = number.stop_loss(_MAX_HEAVY_COUNT) * abs(claim.mean())
         tails = (*accuracy.tails, *number._known.tails)
         accuracy = attrs.evolve(accuracy, error=accuracy.error + lost, tails=tails)
@@ -154,6 +159,8 @@ def _exact_law(
     low, high = (end if math.isinf(end) else round(end / lattice.step) for end in ends)
 
     def directly(least: float, budget: float) -> LatticeLaw:
+        if number._known.coarse:
+            raise too_many_atoms(number.values[-1])
         likely = number.probabilities > least
         table = TableCount(number.values[likely].astype(np.int64), number.probabilities[likely])
         indices, masses = compound_directly(table, atoms, least, budget)

@@ -231,7 +231,7 @@ class DiscreteRisk(KernelRisk):
         excess, drift, blur = self._shifted_values(self.values, -attachment)
         slack = self._known.slack(self.values)
         excess = np.where(excess <= slack, 0.0, np.where(excess + slack >= limit, limit, excess))
-        accuracy = self._known.rounded(0.0, drift, blur and float(slack[np.argmax(excess > 0)]))
+        accuracy = self._known.rounded(0.0, drift, 2 * blur)
         if math.isfinite(limit):
             accuracy = attrs.evolve(accuracy, error=2 * accuracy.error, tails=())
         return self._image(excess, accuracy, lambda x: min(max(x - attachment, 0.0), limit))

@@ -8,11 +8,18 @@ from riskorder.risks.discrete import DiscreteRisk, is_table
 from riskorder.risks.mixture import tabulated
 
 
+def _underlying(risk: Risk) -> Risk:
+    """A single risk put on a lattice still stands for that risk."""
+    origin = risk._origin if isinstance(risk, Approximation) else None
+    alone = origin and origin.kind == "independent" and len(origin.parts) == 1
+    return _underlying(origin.parts[0]) if origin and alone else tabulated(risk)
+
+
 def same_law(a: Risk, b: Risk) -> bool:
     """Whether the laws are equal up to rounding. False only means that this is not known."""
     if a is b:
         return True
-    a, b = tabulated(a), tabulated(b)
+    a, b = _underlying(a), _underlying(b)
     if isinstance(a, DiscreteRisk) and isinstance(b, DiscreteRisk) and is_table(a) and is_table(b):
         if len(a.values) != len(b.values):
             return False

@@ -75,25 +75,34 @@ def horizon(risk: Risk) -> tuple[float, float]:
     centre, rare = risk._median, np.array([TINY])
     if math.isinf(low):
         low = max(float(risk._quantile(Levels.from_below(rare))[0]), -1e300)
-        low += (centre - low) * 1e-9
+        low += 64 * EPS * max(abs(low), abs(centre))
     if math.isinf(high):
         high = min(float(risk._quantile(Levels.from_above(rare))[0]), 1e300)
-        high -= (high - centre) * 1e-9
+        high -= 64 * EPS * max(abs(high), abs(centre))
     return low, high
 
 
-def _beyond(risk: Risk, right: bool) -> Beyond:
-    if math.isfinite(risk.support()[right]):
-        return "nothing"
+def _last_probability(risk: Risk, right: bool) -> float:
+    """From what height an unbounded tail drops to 0; next to nothing if it underflows."""
     end = risk._horizon[right]
-    last = (risk._sf if right else risk._cdf)(np.array([end]))[0]
-    return "noisy" if last > 1e-20 and abs(end) < 9e299 else "smooth"
+    if math.isfinite(risk.support()[right]) or abs(end) > 9e299:
+        return 0.0
+    return float((risk._sf if right else risk._cdf)(np.array([end]))[0])
+
+
+def _beyond(risk: Risk, right: bool) -> Beyond:
+    last = _last_probability(risk, right)
+    if math.isfinite(risk.support()[right]) or last > 1e-12:  # too high a step for rounding
+        return "nothing"
+    return "noisy" if last > 1e-20 else "smooth"
 
 
 def accuracy(risk: Risk, own_cdf: bool) -> Accuracy:
     """For a law given from outside: allow for a tail that is computed as 1 minus something."""
-    noisy = "noisy" in (_beyond(risk, right=True), _beyond(risk, right=False) if own_cdf else "")
-    return attrs.evolve(NUMERICAL, floor=4 * EPS * noisy, cdf_floor=4 * EPS * (not own_cdf))
+    cut = any(_last_probability(risk, right) > 1e-20 for right in (True, not own_cdf))
+    return attrs.evolve(
+        NUMERICAL, floor=4 * EPS * cut, loose_ends=cut, cdf_floor=4 * EPS * (not own_cdf)
+    )
 
 
 def integrals_up(risk: Risk, f: Function, points: Array, stop: float = math.inf) -> Array:

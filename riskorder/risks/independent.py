@@ -91,7 +91,7 @@ def discrete_sum(summands: Summands, step: float | None) -> DiscreteRisk:
         return constant(0.0)
     if total := exact_sum(summands, step):
         return total
-    if summands.origin and summands.size <= _FEW:
+    if summands.origin and (summands.size <= _FEW or summands.laws.sizes.mean() > _FEW):
         return lattice_sum(summands.origin.parts, step)
     return spread_sum(summands, step)
 

@@ -63,6 +63,8 @@ def lattice_sum(risks: Sequence[Risk], step: float | None) -> DiscreteRisk:
     whole = sum(count * risk._horizon[1] for risk, count in parts) - origin
     additions = sum(count.bit_length() + count.bit_count() - 1 for _, count in parts)
     body_points = 2**15 if len(risks) <= 8 else 2**17 if additions <= 100 else 2**15
+    if any(left.mass > 1e-15 for left in lefts) and additions <= 100:
+        body_points = 2**19  # most of the lattice then lies under a heavy left tail
 
     def grid(h: float, span: float, directly: bool) -> Grid:
         top = int(min(span, whole + (len(risks) + 1) * h) / h) + 2

@@ -87,6 +87,6 @@ def layered(base: Risk, attachment: float, limit: float) -> Risk:
     low, high = base.support()
     if attachment <= low and high - attachment <= limit:
         return base._moved(-attachment, 1.0)
-    layer = Layer(base, attachment, limit)
+    layer = Layer(base, attachment, math.inf if high - attachment <= limit else limit)
     low, high = layer.support()
     return constant(low) if low == high else layer

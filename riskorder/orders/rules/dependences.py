@@ -20,7 +20,7 @@ from riskorder.dependence.extremes import (
 )
 from riskorder.dependence.mixture import DependenceMixture
 from riskorder.dependence.quadrants import scan
-from riskorder.numerics.types import Array
+from riskorder.numerics.types import EPS, Array
 from riskorder.orders.rules.base import (
     DHAENE_1996,
     DHAENE_2000,
@@ -133,7 +133,7 @@ def mixtures(a: Dependence, b: Dependence, risks: Sequence[Risk]) -> Holds | Non
     ]
     # Laid side by side along [0, 1], each stretch sets one part of a against one part of b.
     cuts = np.unique(np.concatenate([[0.0], sides[0][1][:-1], sides[1][1][:-1], [1.0]]))
-    middles = (cuts[1:] + cuts[:-1])[np.diff(cuts) > 0] / 2
+    middles = (cuts[1:] + cuts[:-1])[np.diff(cuts) > 8 * EPS] / 2
     stretches = [[parts[i] for i in np.searchsorted(ends[:-1], middles)] for parts, ends in sides]
     tiny = any(isinstance(d, DependenceMixture) and d.weights.min() < 1e-12 for d in (a, b))
     proofs = None if tiny else all_of(RULES.prove(x, y, risks) for x, y in zip(*stretches))

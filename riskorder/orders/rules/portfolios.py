@@ -204,7 +204,8 @@ def _prove_block(match: Match, block: Integers) -> Proof | None:
     risks = [match.a._marginals[i] for i in block.tolist()]
     if second is None:
         proof = dependences.exclusive(first, Independent(), risks)
-        proof = proof and proof._replace(strict=None)
+        groups = np.unique(match.b._grouping.leaders[block[match.b._varying[block]]])
+        proof = proof and proof._replace(strict=len(groups) > 1 or None)
     else:
         proof = dependences.RULES.prove(first, second, risks) or dependences.TABLE_RULES.prove(
             first, second, risks

@@ -21,7 +21,7 @@ from riskorder.orders.rules.base import (
 from riskorder.orders.terms import Order
 from riskorder.risks.affine import Affine
 from riskorder.risks.approximation import Approximation, Origin
-from riskorder.risks.base import Risk
+from riskorder.risks.base import Risk, is_constant
 from riskorder.risks.comonotonic import ComonotonicSum, comonotonic_sum
 from riskorder.risks.compound import count_family
 from riskorder.risks.equality import same_law
@@ -45,7 +45,7 @@ def at_most(first: float, second: float) -> bool:
 
 def _means(a: Risk, b: Risk, order: Order) -> str | None:
     """The condition on the means, if it holds."""
-    sign = mean_sign(a, b, 4 * EPS)
+    sign = mean_sign(a, b, tight=True)
     # A mean from an integral is trusted only beyond its error, or where it ties to the last digit.
     if sign > 0 or (sign and (order is Order.CONVEX or not (_closed(a, b) or mean_sign(a, b)))):
         return None
@@ -225,27 +225,23 @@ def compounds(a: Risk, b: Risk, order: Order, known: Prover) -> Holds | None:
     )
 
 
+def _comonotonic_parts(risk: Risk) -> Sequence[Risk]:
+    origin = _origin(risk, "comonotonic")
+    return risk.risks if isinstance(risk, ComonotonicSum) else origin.parts if origin else ()
+
+
 @RULES.add("Comonotonic upper bound", f"{DHAENE_2000}, Theorem 5")
 def comonotonic_bound(a: Risk, b: Risk, order: Order, known: Prover) -> Holds | None:
-    if isinstance(a, ComonotonicSum) and isinstance(b, ComonotonicSum):
-        return _part_by_part(
-            a.risks, b.risks, order, known, "the comonotonic summands are ordered one by one"
-        )
+    if (first := _comonotonic_parts(a)) and (second := _comonotonic_parts(b)):
+        return _part_by_part(first, second, order, known, "the summands are ordered one by one")
     origin = _origin(a, "independent", "dependent")
-    if (
-        order is Order.STOCHASTIC
-        or not origin
-        or _origin(b, "independent", "dependent")
-        or len(origin.parts) > 200
-    ):
+    if order is Order.STOCHASTIC or not origin or _origin(b, "independent", "dependent"):
         return None
-    if proof := known(comonotonic_sum(origin.parts), b, order):
-        return Holds(
-            "no sum is riskier than the comonotonic sum of its parts",
-            proof.strict or None,
-            (proof,),
-        )
-    return None
+    if not (proof := known(comonotonic_sum(origin.parts), b, order)):
+        return None
+    apart = origin.kind == "independent" and sum(not is_constant(r) for r in origin.parts) > 1
+    text = "no sum is riskier than the comonotonic sum of its parts"
+    return Holds(text, apart or proof.strict or None, (proof,))
 
 
 @RULES.add("Moment envelope", "De Vylder and Goovaerts 1982")
@@ -261,8 +257,10 @@ def envelope(a: Risk, b: Risk, order: Order, _: Prover) -> Holds | None:
             return None
     else:
         return None
-    fits = at_most(b.low, low) and at_most(high, b.high) and std <= b.scale * (1 + 16 * EPS)
-    if not fits or abs(a.mean() - b.location) > 16 * EPS * (abs(b.location) + b.scale):
+    slack = 4 * EPS if isinstance(a, Envelope) else 1e-12  # a fitted law's moments are rounded
+    blur = 4 * a._mean_rounding * abs(b.location)
+    fits = at_most(b.low, low) and at_most(high, b.high) and std <= b.scale * (1 + slack) + blur
+    if not fits or abs(a.mean() - b.location) > slack * b.scale + blur:
         return None
     return Holds(
         f"the safer has mean {b.location:.6g}, a deviation of at most {b.scale:.6g} and values in "

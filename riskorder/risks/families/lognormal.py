@@ -11,7 +11,7 @@ from riskorder.numerics.elliptical import scores
 from riskorder.numerics.inputs import as_number, as_positive
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.special import mills_drop
-from riskorder.numerics.types import Array, Scalar
+from riskorder.numerics.types import EPS, Array, Scalar
 from riskorder.risks.base import Risk
 from riskorder.risks.families.base import Criteria, Family
 
@@ -45,6 +45,10 @@ class Lognormal(Family):
         """Var X."""
         with np.errstate(over="ignore"):
             return float(np.square(self.mean()) * np.expm1(self.sigma**2))
+
+    @property
+    def _mean_rounding(self) -> float:
+        return EPS * (4 + abs(self.mu) + 2 * self.sigma**2)
 
     def _score(self, x: Array) -> Array:
         return (np.log(x) - self.mu) / self.sigma

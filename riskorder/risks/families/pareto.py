@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from riskorder.numerics.inputs import as_positive
-from riskorder.numerics.types import Array, Scalar
+from riskorder.numerics.types import EPS, Array, Scalar
 from riskorder.risks.base import Risk
 from riskorder.risks.families.base import Criteria
 from riskorder.risks.families.hazard import HazardFamily
@@ -38,6 +38,10 @@ class Pareto(HazardFamily):
     def variance(self) -> float:
         """Var X."""
         return self.mean() ** 2 * self.shape / (self.shape - 2) if self.shape > 2 else math.inf
+
+    @property
+    def _mean_rounding(self) -> float:
+        return EPS * (4 + 1 / max(self.shape - 1, 1e-6))
 
     def _log_growth(self, x: Array) -> Array:
         ratio = x / self.scale
