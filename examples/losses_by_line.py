@@ -6,6 +6,7 @@ losses are used. This example needs pandas.
 
 import argparse
 import codecs
+import io
 import sys
 from pathlib import Path
 
@@ -21,14 +22,15 @@ def simulated_losses() -> pd.DataFrame:
 
 
 def read_losses(options: argparse.Namespace) -> pd.DataFrame:
-    start = options.csv.read_bytes()[:2]
-    utf16 = start in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+    raw = options.csv.read_bytes()
+    utf16 = raw[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+    text = raw.decode(options.encoding or ("utf-16" if utf16 else "utf-8-sig"))
+    header = "".join(text.splitlines()[options.skip :][:1])
     table = pd.read_csv(
-        options.csv,
-        sep=options.sep,
+        io.StringIO(text),
+        sep=options.sep or max(",;\t", key=header.count),
         decimal=options.decimal,
         thousands=options.thousands,
-        encoding=options.encoding or ("utf-16" if utf16 else "utf-8-sig"),
         skiprows=options.skip,
     ).rename(columns=str.strip)
     if not isinstance(table.index, pd.RangeIndex):
@@ -66,7 +68,7 @@ def main() -> None:
     parser.add_argument("csv", nargs="?", type=Path)
     parser.add_argument("--columns", nargs="+", help="the lines; leave out dates and totals")
     parser.add_argument("--periods", type=int, help="if periods without a loss are left out")
-    parser.add_argument("--sep", default=",", help="between cells, such as ';'")
+    parser.add_argument("--sep", help="between cells; by default read off the header")
     parser.add_argument("--decimal", default=".", help="the decimal mark, such as ','")
     parser.add_argument("--thousands", help="the thousands separator")
     parser.add_argument("--encoding", help="such as cp1252; UTF-8 and UTF-16 need not be given")
@@ -78,7 +80,7 @@ def main() -> None:
         sys.exit(f"{options.csv}: the text is in another encoding; try --encoding cp1252")
     except pd.errors.ParserError as error:
         sys.exit(f"{options.csv}: {str(error).strip()}; see --sep, --decimal and --skip")
-    except (OSError, ValueError) as error:
+    except (LookupError, OSError, ValueError) as error:
         sys.exit(f"{options.csv}: {error}")
 
 

@@ -31,7 +31,7 @@ from riskorder.orders.comparison import Comparison
 from riskorder.orders.terms import Basis, Order, Relation, Witness
 from riskorder.portfolio.portfolio import Portfolio
 from riskorder.risks.base import Risk
-from riskorder.risks.comonotonic import RetentionSplit, comonotonic_retentions, comonotonic_sum
+from riskorder.risks.comonotonic import comonotonic_sum
 from riskorder.risks.compound import compound
 from riskorder.risks.discrete import DiscreteRisk
 from riskorder.risks.families.exponential import Exponential
@@ -43,6 +43,9 @@ from riskorder.risks.families.pareto import Pareto
 from riskorder.risks.families.uniform import Uniform
 from riskorder.risks.independent import independent_sum
 from riskorder.risks.mixture import Mixture
+from riskorder.risks.retentions import RetentionSplit, comonotonic_retentions
+
+__version__ = "0.1.0"
 
 __all__ = [
     "Basis",

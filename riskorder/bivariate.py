@@ -18,8 +18,9 @@ from riskorder.dependence.joint import JointSample, JointTable
 from riskorder.dependence.quadrants import MAX_TABLE_CELLS, scan
 from riskorder.errors import TooLargeError, UndecidedError
 from riskorder.numerics import inputs
+from riskorder.numerics.html import html_table
 from riskorder.numerics.types import Array, Numbers, Scalar, Seed
-from riskorder.numerics.values import Value, html_table
+from riskorder.numerics.values import Value
 from riskorder.risks.base import Risk, has_finite_mean, is_constant
 from riskorder.risks.conversion import RiskLike, as_risk
 from riskorder.risks.independent import as_step, independent_sum

@@ -39,7 +39,7 @@ def rendered(ax):
 
 def test_names_in_figures():
     assert set(NAMES) <= set(rendered(plot.hasse(GRAPH)))
-    assert {*NAMES, r"premium relative to $\bad{$"} <= set(
+    assert {*NAMES, f"multiple of the premium of '{NAMES[3]}'"} <= set(
         rendered(plot.stop_loss(GRAPH, relative_to=NAMES[3]))
     )
     assert "$x$" in rendered(plot.distortions({"$x$": ro.distortions.Wang(1)}))

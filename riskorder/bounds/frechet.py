@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
 from functools import cached_property, partial
 from typing import Any, overload
 
@@ -14,7 +13,6 @@ from riskorder.bivariate import BivariateRisk
 from riskorder.bounds import transport
 from riskorder.bounds.bound import Bound, at_retentions
 from riskorder.bounds.value_at_risk import Bracket, check_cells, extreme_value_at_risk
-from riskorder.dependence.base import as_tables
 from riskorder.dependence.extremes import (
     Comonotonic,
     Countermonotonic,
@@ -30,7 +28,8 @@ from riskorder.numerics.values import Value
 from riskorder.portfolio.policies import Policies
 from riskorder.portfolio.portfolio import Portfolio
 from riskorder.risks.base import Risk
-from riskorder.risks.conversion import RiskLike
+from riskorder.risks.conversion import Risks
+from riskorder.risks.mixture import as_tables
 
 _POINTS = 10_000
 
@@ -69,7 +68,7 @@ class FrechetClass(Value):
 
     _book: Portfolio
 
-    def __init__(self, risks: Mapping[Any, RiskLike] | Iterable[RiskLike] | Portfolio) -> None:
+    def __init__(self, risks: Risks | Portfolio) -> None:
         self._fill(
             _book=risks.with_dependence(Independent())
             if isinstance(risks, Portfolio)

@@ -11,11 +11,13 @@ import numpy as np
 
 from riskorder.errors import InvalidInputError, TooLargeError
 from riskorder.numerics import inputs
+from riskorder.numerics.duality import dual_windows
+from riskorder.numerics.html import html_table
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.quadrature import flat, integrate
-from riskorder.numerics.rearrangement import dual_windows, rearrange
+from riskorder.numerics.rearrangement import rearrange
 from riskorder.numerics.types import EPS, Array, Scalar, Seed
-from riskorder.numerics.values import Value, array_key, html_table
+from riskorder.numerics.values import Value, array_key
 from riskorder.risks.base import Risk
 from riskorder.risks.discrete import DiscreteRisk
 

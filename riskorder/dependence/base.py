@@ -15,10 +15,10 @@ from riskorder.numerics.lattice import as_typed
 from riskorder.numerics.types import EPS, Array, Integers
 from riskorder.numerics.values import Value
 from riskorder.risks.accuracy import combined
-from riskorder.risks.approximation import Origin, approximate, coupling_error, summed_ends
+from riskorder.risks.approximation import Origin, approximate
 from riskorder.risks.base import Risk, is_constant
 from riskorder.risks.discrete import DiscreteRisk
-from riskorder.risks.mixture import tabulated
+from riskorder.risks.summands import coupling_error, summed_ends
 
 #: (X above, Y above) for the quadrants, in the order that they are stacked.
 QUADRANTS = ((False, False), (False, True), (True, False), (True, True))
@@ -89,12 +89,6 @@ def as_dependence(value: object, name: str = "dependence") -> Dependence:
             f"{name} must be a dependence such as ro.Comonotonic(), got {shown(value)}"
         )
     return value
-
-
-def as_tables(risks: Sequence[Risk]) -> list[DiscreteRisk] | None:
-    """The risks, if all are discrete."""
-    tables = [risk for risk in map(tabulated, risks) if isinstance(risk, DiscreteRisk)]
-    return tables if len(tables) == len(risks) else None
 
 
 def table_total(risks: Sequence[DiscreteRisk], table: Table, rounding: float) -> DiscreteRisk:

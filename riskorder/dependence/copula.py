@@ -7,23 +7,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from riskorder.dependence.base import QUADRANTS, as_tables, table_total
+from riskorder.dependence.base import QUADRANTS, table_total
 from riskorder.dependence.extremes import facing
 from riskorder.dependence.pair_sum import coarsened, pair_sum
 from riskorder.dependence.ranked import Ranked
 from riskorder.dependence.simulation import simulated_sum
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import Array
-from riskorder.risks.approximation import (
-    Origin,
-    approximate,
-    coupling_error,
-    moved_mass,
-    summed_ends,
-)
+from riskorder.risks.approximation import Origin, approximate
 from riskorder.risks.base import Risk, is_constant
 from riskorder.risks.comonotonic import comonotonic_sum
 from riskorder.risks.discrete import DiscreteRisk
+from riskorder.risks.mixture import as_tables
+from riskorder.risks.summands import coupling_error, moved_mass, summed_ends
 
 _POOLED_ATOMS = 1000
 

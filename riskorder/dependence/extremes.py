@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from riskorder.dependence.base import Dependence, Table, as_tables, table_total
+from riskorder.dependence.base import Dependence, Table, table_total
 from riskorder.dependence.covariance import monotone_covariance
 from riskorder.dependence.opposite_sum import opposite_sum
 from riskorder.dependence.ranked import Ranked
@@ -18,8 +18,9 @@ from riskorder.numerics.types import Array
 from riskorder.risks.base import Risk
 from riskorder.risks.comonotonic import comonotonic_sum, coupled_levels
 from riskorder.risks.discrete import DiscreteRisk
+from riskorder.risks.exclusive import exclusive_sum, no_claim
 from riskorder.risks.independent import independent_sum
-from riskorder.risks.mixture import exclusive_sum, no_claim
+from riskorder.risks.mixture import as_tables
 
 
 def facing(u: Levels, v: Levels, above: tuple[bool, bool]) -> tuple[Levels, Levels]:

@@ -10,17 +10,12 @@ import numpy as np
 from riskorder.numerics.atoms import masses_between, tail_sums
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import Array
-from riskorder.risks.approximation import (
-    Origin,
-    approximate,
-    coupling_error,
-    moved_mass,
-    summed_ends,
-)
+from riskorder.risks.approximation import Origin, approximate
 from riskorder.risks.base import Risk, has_finite_mean, is_constant
 from riskorder.risks.discrete import DiscreteRisk, from_atoms
 from riskorder.risks.families.normal import Normal
 from riskorder.risks.families.uniform import Uniform
+from riskorder.risks.summands import coupling_error, moved_mass, summed_ends
 
 _CELLS = 2**15
 

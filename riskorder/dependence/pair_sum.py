@@ -12,20 +12,14 @@ import numpy as np
 
 from riskorder.dependence.ranked import Ranked
 from riskorder.numerics.atoms import never_rising
-from riskorder.numerics.grids import Chords, refined_law
+from riskorder.numerics.chords import Chords, refined_law
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.quadrature import integrate
 from riskorder.numerics.types import Array, Integers
-from riskorder.risks.approximation import (
-    Origin,
-    approximate,
-    coupling_error,
-    moved_mass,
-    summed_ends,
-    tail_shape,
-)
+from riskorder.risks.approximation import Origin, approximate
 from riskorder.risks.base import Risk, has_finite_mean
 from riskorder.risks.discrete import DiscreteRisk, from_atoms
+from riskorder.risks.summands import coupling_error, moved_mass, summed_ends, tail_shape
 
 _MAX_JUMPS = 256
 _MAX_NODES = 1200

@@ -6,13 +6,14 @@ import math
 
 import numpy as np
 
-from riskorder.dependence.base import Dependence, Table, as_tables
+from riskorder.dependence.base import Dependence, Table
 from riskorder.dependence.ranked import Ranked
 from riskorder.numerics import ranks
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import Array
 from riskorder.risks.base import Risk
 from riskorder.risks.discrete import DiscreteRisk
+from riskorder.risks.mixture import as_tables
 
 _BINS = 256
 

@@ -7,12 +7,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from riskorder.dependence.base import QUADRANTS, Dependence, Table, as_tables, table_covariance
+from riskorder.dependence.base import QUADRANTS, Dependence, Table, table_covariance
 from riskorder.dependence.covariance import hoeffding
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import Array
 from riskorder.risks.base import Risk
 from riskorder.risks.discrete import DiscreteRisk
+from riskorder.risks.mixture import as_tables
 
 MAX_CELLS = 4_000_000
 

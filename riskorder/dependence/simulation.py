@@ -12,15 +12,10 @@ from scipy import special
 from riskorder.dependence.ranked import Ranked
 from riskorder.errors import TooLargeError
 from riskorder.numerics.types import Array
-from riskorder.risks.approximation import (
-    Origin,
-    approximate,
-    coupling_error,
-    moved_mass,
-    summed_ends,
-)
+from riskorder.risks.approximation import Origin, approximate
 from riskorder.risks.base import Risk, has_finite_mean
 from riskorder.risks.discrete import DiscreteRisk
+from riskorder.risks.summands import coupling_error, moved_mass, summed_ends
 
 MAX_SIMULATED_RISKS = 2000
 _REPLICATES = 16

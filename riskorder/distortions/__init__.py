@@ -3,7 +3,8 @@
 from riskorder.distortions.base import Distortion
 from riskorder.distortions.calibration import calibrate
 from riskorder.distortions.custom import Custom
-from riskorder.distortions.piecewise import Mixture, PiecewiseLinear, TailValueAtRisk, ValueAtRisk
+from riskorder.distortions.mixture import Mixture
+from riskorder.distortions.piecewise import PiecewiseLinear, TailValueAtRisk, ValueAtRisk
 from riskorder.distortions.smooth import (
     Beta,
     DualPower,

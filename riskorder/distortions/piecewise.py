@@ -1,15 +1,15 @@
-"""Distortions built from quantiles and tail values, and mixtures of distortions."""
+"""Distortions built from quantiles and tail values."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from typing import TYPE_CHECKING, Literal
 
 import attrs
 import numpy as np
 
-from riskorder.distortions.base import Distortion, as_distortion
-from riskorder.errors import InvalidInputError, UndecidedError
+from riskorder.distortions.base import Distortion
+from riskorder.distortions.mixture import Mixture, weighted_value
+from riskorder.errors import InvalidInputError
 from riskorder.numerics import inputs
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import EPS, Array, Numbers, Scalar
@@ -151,46 +151,4 @@ class PiecewiseLinear(Distortion):
         # Not through `tail_values`: a level cannot express a tail probability below 1e-16.
         weights = self._tail_weights()
         tails = risk._tail_mean(Levels.from_above(self.u[1:][weights > 0]))
-        return _blend(weights[weights > 0], tails.tolist())
-
-
-def _blend(weights: Array, values: list[float]) -> float:
-    if np.inf in values and -np.inf in values:
-        raise UndecidedError(
-            "the certainty equivalent is undefined: both tails contribute infinity"
-        )
-    return float(weights @ values)
-
-
-@attrs.frozen(slots=False, init=False, repr=False)
-class Mixture(Distortion):
-    """A weighted average of distortions. Its certainty equivalent is the average of theirs.
-
-    It counts as concave if all its parts are.
-    """
-
-    distortions: tuple[Distortion, ...]
-    weights: Array = attrs.field(eq=array_key)
-
-    def __init__(self, distortions: Iterable[Distortion], weights: Numbers) -> None:
-        items = inputs.as_list("distortions", distortions, "distortions")
-        checked = [as_distortion(g, f"distortions[{i}]") for i, g in enumerate(items)]
-        parts, shares = inputs.as_weighted("distortions", checked, weights)
-        self._fill(distortions=parts, weights=shares)
-
-    def __repr__(self) -> str:
-        weights = ", ".join(f"{weight:.6g}" for weight in self.weights)
-        return f"Mixture({list(self.distortions)}, [{weights}])"
-
-    @property
-    def is_concave(self) -> bool:
-        return all(g.is_concave for g in self.distortions)
-
-    def dual(self) -> Distortion:
-        return Mixture([g.dual() for g in self.distortions], self.weights)
-
-    def _apply(self, u: Array) -> Array:
-        return np.asarray(self.weights @ np.array([g._apply(u) for g in self.distortions]))
-
-    def _value_of(self, risk: Risk) -> float:
-        return _blend(self.weights, [risk.certainty_equivalent(g) for g in self.distortions])
+        return weighted_value(weights[weights > 0], tails.tolist())

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any, TypeAlias
 
@@ -17,9 +17,9 @@ from riskorder.errors import InvalidInputError, TooLargeError
 from riskorder.graph import export
 from riskorder.graph.relations import Relations, covers
 from riskorder.graph.work import Work
+from riskorder.numerics.html import html_table
 from riskorder.numerics.inputs import as_list, as_number, shown
 from riskorder.numerics.types import Mask
-from riskorder.numerics.values import html_table
 from riskorder.orders.compare import OrderLike, Scenario, ScenarioLike, as_scenario, total_of
 from riskorder.orders.comparison import ORDER_NAMES, Comparison
 from riskorder.orders.correlation import as_pair, check_marginals
@@ -28,7 +28,7 @@ from riskorder.portfolio.names import unknown_name
 from riskorder.risks.base import Risk
 
 Measure: TypeAlias = Distortion | Callable[[Risk], float]
-Scenarios: TypeAlias = Mapping[Any, ScenarioLike] | Iterable[tuple[Hashable, ScenarioLike]]
+Scenarios: TypeAlias = Mapping[Any, ScenarioLike] | Sequence[tuple[Hashable, ScenarioLike]]
 
 MAX_SCENARIOS = 15_000
 _USUAL_MEASURES: dict[str, Measure] = {
@@ -307,7 +307,7 @@ class OrderGraph:
         return tuple(sorted(self._measured(measure).items(), key=lambda item: -item[1]))
 
     def table(
-        self, measures: Mapping[str, Measure] | Iterable[Measure] | None = None
+        self, measures: Mapping[str, Measure] | Sequence[Measure] | None = None
     ) -> dict[str, dict[Hashable, float]]:
         """Columns of measures by scenario, which ``pandas.DataFrame`` takes as they are.
 

@@ -97,7 +97,7 @@ def masses_between(below: Array, above: Array) -> Array:
     sf = np.concatenate([[1.0], above, [0.0]])
     masses = sf[:-1] - sf[1:]
     np.subtract(cdf[1:], cdf[:-1], out=masses, where=sf[:-1] > 0.5)
-    return np.maximum(masses, 0.0, out=masses)
+    return np.asarray(np.maximum(masses, 0.0, out=masses))
 
 
 def common_levels(

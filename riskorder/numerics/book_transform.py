@@ -13,7 +13,7 @@ from riskorder.numerics.atoms import run_starts
 from riskorder.numerics.convolution import MAX_WORK, too_many_atoms
 from riskorder.numerics.laws import Laws
 from riskorder.numerics.row_transform import Rows, TiltedRows
-from riskorder.numerics.tilting import jump_exponent, rotations, wrapped_fft
+from riskorder.numerics.spectra import jump_exponent, rotations, wrapped_fft
 from riskorder.numerics.types import EPS, Array, Complexes, Integers
 
 _SMALL_ODDS = 0.15

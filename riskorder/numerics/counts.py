@@ -10,7 +10,8 @@ from riskorder.errors import TooLargeError
 from riskorder.numerics import tilting
 from riskorder.numerics.convolution import MAX_WORK, Atoms, add_on_lattice, too_many_atoms
 from riskorder.numerics.special import complex_log1p
-from riskorder.numerics.tilting import LatticeLaw, jump_exponent, wrapped_fft
+from riskorder.numerics.spectra import jump_exponent, wrapped_fft
+from riskorder.numerics.tilting import LatticeLaw
 from riskorder.numerics.types import EPS, Array, Complexes, Integers
 
 

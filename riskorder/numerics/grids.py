@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from riskorder.numerics.atoms import masses_between, never_rising, tail_sums
+from riskorder.numerics.atoms import never_rising, tail_sums
 from riskorder.numerics.convolution import convolve
 from riskorder.numerics.lattice import multiples_of
 from riskorder.numerics.types import Array
@@ -190,43 +190,6 @@ class Ladder(NamedTuple):
                 values = values + (grid.premiums[-1] - (values - grid.top) @ masses) / grid.beyond
             values, masses = np.append(grid.points(), values), np.append(grid.masses, masses)
         return values, masses
-
-
-class Chords(NamedTuple):
-    """Bounds on a convex premium curve from its values at some retentions."""
-
-    nodes: Array
-    premiums: Array
-    errors: Array
-    sf: Array  # the mean survival probability between nodes
-
-    def __call__(self, d: Array) -> tuple[Array, Array]:
-        upper = np.interp(d, self.nodes, self.premiums) + np.maximum(self.nodes[0] - d, 0)
-        cell = np.searchsorted(self.nodes, d)
-        left, right = np.maximum(cell - 1, 0), np.minimum(cell, len(self.nodes) - 1)
-        slopes = np.concatenate([[1.0, 1.0], self.sf, [0.0, 0.0]])
-        # The chords of the neighbouring cells, extended, lie below a convex curve.
-        from_left = self.premiums[left] - slopes[cell] * (d - self.nodes[left])
-        from_right = self.premiums[right] + slopes[cell + 2] * (self.nodes[right] - d)
-        lower = np.maximum(np.where(cell > 0, from_left, 0), np.where(cell <= right, from_right, 0))
-        error = 4 * np.maximum(self.errors[left], self.errors[right])
-        return np.minimum(lower, upper) - error, upper + error
-
-
-def refined_law(nodes: Array, below: Array, above: Array, parts: int) -> tuple[Array, Array]:
-    """A law with these mean cdf and survival values between nodes, smoothed within each cell."""
-    drops = masses_between(below, above)
-    widths = np.diff(nodes)
-    outer = np.concatenate([widths[:1], widths, widths[-1:]])
-    # A limited slope keeps each cell's mean, hence the premiums at the nodes, and monotonicity.
-    central = (drops[:-1] + drops[1:]) * widths / (widths + (outer[:-2] + outer[2:]) / 2)
-    steps = np.append(central, 0.0) / 2 + np.append(0.0, central) / 2
-    room = np.divide(drops, steps, out=np.ones(len(steps)), where=steps > drops)
-    fall = central * np.minimum(room[:-1], room[1:])
-    offsets = np.outer(fall, (np.arange(parts) + 0.5) / parts - 0.5)
-    values = (nodes[:-1, None] + np.outer(widths, np.arange(parts) / parts)).ravel()
-    masses = masses_between((below[:, None] + offsets).ravel(), (above[:, None] - offsets).ravel())
-    return np.append(values, nodes[-1]), masses
 
 
 def add_pieces(pieces: Iterable[tuple[Piece, int]], *, directly: bool) -> Piece:

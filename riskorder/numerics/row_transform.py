@@ -15,7 +15,7 @@ from scipy import fft, sparse, special
 from riskorder.numerics.convolution import too_many_atoms
 from riskorder.numerics.laws import Laws
 from riskorder.numerics.special import complex_log1p
-from riskorder.numerics.tilting import jump_exponent, rotations
+from riskorder.numerics.spectra import jump_exponent, rotations
 from riskorder.numerics.types import EPS, Array, Complexes, Integers
 
 _MAX_PRODUCTS = 1.5e9

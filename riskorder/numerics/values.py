@@ -1,7 +1,6 @@
-"""What all immutable values share: read-only arrays, pickling and display."""
+"""What all immutable values share: read-only arrays, equality and pickling."""
 
-import html
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any, TypeVar
 
 import attrs
@@ -23,27 +22,6 @@ def array_key(value: Any) -> object:
     if not isinstance(value, np.ndarray):
         return value
     return value.shape, (value + 0).tobytes()  # adding 0 turns -0.0 into 0.0
-
-
-def html_table(title: str, rows: Iterable[Sequence[object]], header: Sequence[object] = ()) -> str:
-    """A table in which every cell stays text."""
-
-    def line(cells: Sequence[object], tag: str) -> str:
-        return "<tr>" + "".join(f"<{tag}>{_cell(cell)}</{tag}>" for cell in cells) + "</tr>"
-
-    head = line(header, "th") if header else ""
-    body = "".join(line(row, "td") for row in rows)
-    # The classes stop MathJax in notebooks from reading $x$ as a formula.
-    return (
-        '<table class="tex2jax_ignore mathjax_ignore">'
-        f"<caption>{_cell(title)}</caption>{head}{body}</table>"
-    )
-
-
-def _cell(value: object) -> str:
-    text = html.escape(f"{value:.6g}" if isinstance(value, float) else str(value))
-    # JupyterLab ignores those classes, but no formula spans two elements.
-    return text.replace("$", "<span>$</span>")
 
 
 class Value:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Literal, TypeAlias
+from typing import TypeAlias
 
 from riskorder.bivariate import BivariateRisk
 from riskorder.errors import InvalidInputError, UndecidedError
@@ -19,7 +19,7 @@ from riskorder.risks.conversion import RiskLike, as_risk
 
 Scenario: TypeAlias = Risk | BivariateRisk | Portfolio
 ScenarioLike: TypeAlias = RiskLike | BivariateRisk | Portfolio
-OrderLike: TypeAlias = Order | Literal["stochastic", "stop_loss", "convex", "correlation"]
+OrderLike: TypeAlias = Order | str
 
 
 def as_scenario(name: str, value: object) -> Scenario:

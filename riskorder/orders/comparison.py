@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from typing import NoReturn
 
 import attrs
 
-from riskorder.numerics.values import Value, html_table
+from riskorder.distortions.base import Distortion
+from riskorder.distortions.piecewise import TailValueAtRisk
+from riskorder.numerics.html import html_table
+from riskorder.numerics.values import Value
 from riskorder.orders.terms import Basis, Order, Relation, Witness, reverse
 
 ORDER_NAMES = {
@@ -27,7 +31,7 @@ _MEANINGS = {
 }
 _CURVES = {
     "stop_loss": "the stop-loss premium at retention {}",
-    "deficit": "the expected shortfall below {}",
+    "deficit": "the expected amount by which the outcome falls below {}",
     "sf": "the probability of exceeding {}",
     "cdf": "the probability of not exceeding {}",
 }
@@ -121,21 +125,17 @@ class Comparison(Value):
             else f"{witness.at:.6g}"
         )
         quantity, gap = _CURVES[witness.curve].format(at), abs(witness.left - witness.right)
+        size = max(abs(witness.left), abs(witness.right))
+        digits = min(max(6, 2 + math.ceil(math.log10(size / gap))), 17) if 0 < gap < math.inf else 6
         text = (
-            f"{quantity[0].upper()}{quantity[1:]} is {witness.left:.6g} for {a} and "
-            f"{witness.right:.6g} for {b}, a gap of {gap:.3g}."
+            f"{quantity[0].upper()}{quantity[1:]} is {witness.left:.{digits}g} for {a} and "
+            f"{witness.right:.{digits}g} for {b}, a gap of {gap:.3g}."
         )
         if self.relation is not Relation.INCOMPARABLE:
             return text
         if witness.distortion:
             preferred = b if witness.refutes is Relation.LESS else a
-            level = getattr(witness.distortion, "level", None)
-            measure = (
-                "a tail value-at-risk that far out"
-                if level is None
-                else f"tail value-at-risk at level {level:.12g}"
-            )
-            text += f" By {measure}, {preferred} is the better risk."
+            text += f" By {_measure(witness.distortion)}, {preferred} is the better risk."
         if witness.probability is not None and witness.probability < 1e-9:
             text += (
                 f" This is remote: the chance of an outcome beyond that point is "
@@ -149,6 +149,13 @@ class Comparison(Value):
             for w in reversed(self.witnesses)
         )
         return attrs.evolve(self, relation=reverse(self.relation), witnesses=witnesses)
+
+
+def _measure(g: Distortion) -> str:
+    if not isinstance(g, TailValueAtRisk):
+        return "a tail value-at-risk that far out"
+    digits = 4 - math.ceil(math.log10(1 - g.level))
+    return f"tail value-at-risk at level {g.level:.{digits}g}" if g.level else "the mean"
 
 
 def undecided(order: Order, why: str) -> Comparison:

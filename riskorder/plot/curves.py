@@ -45,10 +45,12 @@ def _retentions(
 ) -> Array:
     if given is not None:
         return np.sort(as_vector("retentions", given))
+    risks = list(risks)
     ends = [end for risk in risks for end in (risk.quantile(1e-3), risk.isf(rarity))]
     low, high = min([*ends, *marks]), max([*ends, *marks])
     margin = 0.03 * (high - low) or 1.0
-    return np.union1d(np.linspace(low - margin * (low != 0), high + margin, 600), marks)
+    start = max(low - margin, min(low, *(risk.support()[0] for risk in risks)))
+    return np.union1d(np.linspace(start, high + margin, 600), marks)
 
 
 def _premiums(name: object, risk: Risk, d: Array) -> Array:
@@ -97,7 +99,11 @@ def stop_loss(
         ax.plot(d[base > 0], curve[base > 0] / base[base > 0], styles[i // 10 % 4])[0]
         for i, curve in enumerate(curves.values())
     ]
-    label = "stop-loss premium" if relative_to is None else f"premium relative to {relative_to}"
+    label = (
+        "stop-loss premium"
+        if relative_to is None
+        else f"multiple of the premium of '{relative_to}'"
+    )
     _label_axes(ax, "retention", label, log)
     legend(ax, lines, list(curves), ncols=len(lines) // 12 + 1)
     return ax
@@ -114,7 +120,7 @@ def comparison(
 ) -> Axes:
     """The two curves that an order compares, with their crossings and witnesses.
 
-    The scale is logarithmic by default if a witness is too far in the tail to see otherwise.
+    The scale is logarithmic by default if a mark is too far in the tail to see otherwise.
     """
     if (kind := as_order(order)) is Order.CORRELATION:
         raise InvalidInputError("order is 'correlation': draw each pair with plot.dependence")
@@ -138,7 +144,8 @@ def comparison(
         handles.append(ax.plot(np.tile(marks, (2, 1)), heights, "ko-", markersize=4)[0])
         labels.append("witness")
     if log is None:
-        log = bool(marks) and heights.max(axis=0).min() < 1e-3 * np.max(curves)
+        lowest = np.max(curves, axis=0)[np.searchsorted(d, [*marks, *detail.crossings[:20]])]
+        log = bool(lowest.min(initial=np.inf) < 1e-3 * np.max(curves))
     _label_axes(
         ax,
         "amount" if by_tail else "retention",

@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from riskorder.dependence.base import as_tables
 from riskorder.distortions.base import Distortion
 from riskorder.errors import ConvergenceError, InvalidInputError, TooLargeError
 from riskorder.numerics.atoms import distinct, masses_between, running_sum, tail_sums
@@ -24,6 +23,7 @@ from riskorder.portfolio.policies import Policies
 from riskorder.portfolio.totals import Marginals, risks_of
 from riskorder.risks.book import exact_sum
 from riskorder.risks.discrete import DiscreteRisk
+from riskorder.risks.mixture import as_tables
 
 MAX_PAIRS = 150_000_000
 _FEW_POLICIES = 200

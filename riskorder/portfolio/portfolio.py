@@ -16,16 +16,17 @@ from riskorder.dependence.joint import JointSample
 from riskorder.distortions.base import Distortion, as_distortion
 from riskorder.errors import InvalidInputError
 from riskorder.numerics import inputs
+from riskorder.numerics.html import html_table
 from riskorder.numerics.tables import read_table, weighted_rows
 from riskorder.numerics.types import Array, Mask, Numbers, Scalar, Seed
-from riskorder.numerics.values import Value, html_table
+from riskorder.numerics.values import Value
 from riskorder.portfolio.allocation import allocate
 from riskorder.portfolio.grouping import Grouping, Members
 from riskorder.portfolio.names import Names
 from riskorder.portfolio.policies import Policies
 from riskorder.portfolio.totals import Marginals, sample, total
 from riskorder.risks.base import Risk, has_finite_mean, is_constant
-from riskorder.risks.conversion import RiskLike, as_risks
+from riskorder.risks.conversion import Risks, as_risks
 from riskorder.risks.equality import same_law
 from riskorder.risks.fallbacks import net_sum
 from riskorder.risks.independent import as_step
@@ -59,7 +60,7 @@ class Portfolio(Value):
     # Set by the layer above, which this one may not import.
     _make_frechet_class: ClassVar[Callable[[Portfolio], FrechetClass]]
 
-    def __init__(self, risks: Mapping[Any, RiskLike] | Iterable[RiskLike]) -> None:
+    def __init__(self, risks: Risks) -> None:
         marginals = as_risks("risks", risks)
         names = Names.of(list(risks) if isinstance(risks, Mapping) else range(len(marginals)))
         self._fill(

@@ -13,10 +13,11 @@ import numpy as np
 from riskorder.distortions.base import Distortion, as_distortion
 from riskorder.errors import InvalidInputError, RiskOrderError
 from riskorder.numerics import inputs
+from riskorder.numerics.html import html_table
 from riskorder.numerics.inputs import as_array, as_levels, as_number, shaped
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import EPS, Array, Function, Numbers, Scalar, Seed
-from riskorder.numerics.values import Value, html_table
+from riskorder.numerics.values import Value
 from riskorder.risks import fallbacks
 from riskorder.risks.accuracy import Accuracy
 

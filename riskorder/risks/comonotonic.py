@@ -11,15 +11,14 @@ import numpy as np
 
 from riskorder.distortions.base import Distortion
 from riskorder.numerics.atoms import common_levels, running_sum
-from riskorder.numerics.inputs import as_array
 from riskorder.numerics.lattice import as_typed
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.roots import first_true
-from riskorder.numerics.types import EPS, Array, Integers, Mask, Numbers, Scalar
-from riskorder.numerics.values import Value, array_key, tally
+from riskorder.numerics.types import EPS, Array, Integers, Mask
+from riskorder.numerics.values import tally
 from riskorder.risks import fallbacks
 from riskorder.risks.accuracy import Accuracy, combined
-from riskorder.risks.approximation import Origin, approximate, summed_ends
+from riskorder.risks.approximation import Origin, approximate
 from riskorder.risks.base import KernelRisk, Risk
 from riskorder.risks.conversion import RiskLike, as_risks
 from riskorder.risks.discrete import DiscreteRisk
@@ -31,6 +30,7 @@ from riskorder.risks.families.normal import Normal
 from riskorder.risks.families.pareto import Pareto
 from riskorder.risks.families.uniform import Uniform
 from riskorder.risks.mixture import tabulated
+from riskorder.risks.summands import summed_ends
 
 
 @attrs.frozen(slots=False, repr=False)
@@ -208,51 +208,3 @@ def _discrete_sum(risks: Sequence[DiscreteRisk]) -> DiscreteRisk:
     accuracy = combined(risk._accuracy for risk in risks).rounded(12 * EPS, drift, shift)
     origin = Origin("comonotonic", tuple(risks))
     return approximate(values, masses, accuracy, summed_ends(risks), origin=origin)
-
-
-@attrs.frozen(slots=False)
-class RetentionSplit(Value):
-    """A comonotonic premium as the sum of the risks' own premiums, less a correction.
-
-    Attributes
-    ----------
-    retentions, premiums
-        One entry for each risk along the first axis, then the shape of the retention.
-    correction
-        (d - sum of the retentions) * P(total > d). It is 0 unless d falls in a gap of the total.
-    """
-
-    retentions: Array = attrs.field(eq=array_key)
-    premiums: Array = attrs.field(eq=array_key)
-    correction: float | Array = attrs.field(eq=array_key)
-
-    @property
-    def premium(self) -> float | Array:
-        """The stop-loss premium of the comonotonic sum."""
-        premium = self.premiums.sum(axis=0) - self.correction
-        return np.asarray(premium) if np.ndim(premium) else float(premium)
-
-
-def comonotonic_retentions(risks: Iterable[RiskLike], d: Scalar | Numbers) -> RetentionSplit:
-    """Split the retention `d` on a comonotonic sum into one retention for each risk.
-
-    Examples
-    --------
-    >>> comonotonic_retentions([Exponential(1), Exponential(3)], 8).retentions.round(9)
-    array([2., 6.])
-
-    References
-    ----------
-    Dhaene, Wang, Young and Goovaerts (2000), Theorem 8.
-    """
-    total, points = ComonotonicSum(as_risks("risks", risks)), as_array("d", d)
-    retentions, short, levels = total._split(points.ravel())
-    premiums = [risk._stop_loss(at) for risk, at in zip(total.risks, retentions)]
-    rounding = 64 * EPS * np.abs(retentions).sum(axis=0)
-    correction = np.where(np.abs(short) > rounding, short * levels.above, 0.0)
-    shape = (len(retentions), *points.shape)
-    return RetentionSplit._trusted(
-        retentions=np.reshape(retentions, shape),
-        premiums=np.reshape(premiums, shape),
-        correction=correction.reshape(points.shape) if points.ndim else float(correction[0]),
-    )

@@ -23,7 +23,7 @@ from riskorder.numerics.lattice import Lattice, find_lattice
 from riskorder.numerics.tilting import LatticeLaw
 from riskorder.numerics.types import EPS, TINY, Scalar
 from riskorder.risks.accuracy import Accuracy, combined
-from riskorder.risks.approximation import Approximation, Origin, approximate, truncation
+from riskorder.risks.approximation import Origin, approximate, origin_of, truncation
 from riskorder.risks.base import Risk
 from riskorder.risks.compound_lattice import compound_on_lattice
 from riskorder.risks.conversion import RiskLike, as_risk
@@ -99,8 +99,8 @@ def compound(
 
 def count_family(risk: Risk) -> PanjerCount | None:
     """The Poisson, negative binomial or binomial law that a table was made from."""
-    origin = risk._origin if isinstance(risk, Approximation) else None
-    return origin.parts[0] if origin and origin.kind == "count" else None
+    origin = origin_of(risk, "count")
+    return origin.parts[0] if origin else None
 
 
 def _is_exact(number: DiscreteRisk) -> bool:

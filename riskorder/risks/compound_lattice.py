@@ -15,11 +15,12 @@ from riskorder.numerics.lattice import round_step
 from riskorder.numerics.tilting import chernoff
 from riskorder.numerics.types import EPS, Array
 from riskorder.risks.accuracy import Accuracy
-from riskorder.risks.approximation import Origin, approximate, moved_mass, tail_shape
+from riskorder.risks.approximation import Origin, approximate
 from riskorder.risks.base import Risk
 from riskorder.risks.discrete import DiscreteRisk
 from riskorder.risks.discretization import LeftEnd, spread
 from riskorder.risks.lattice_sum import MAX_POINTS, step_too_small
+from riskorder.risks.summands import moved_mass, tail_shape
 
 # Masses are damped by exp(-_DAMPING) over the lattice, which is then padded: what still wraps
 # around is under exp(-_PADDING * _DAMPING) of the mass beyond the lattice.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence, ValuesView
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -34,6 +34,10 @@ class Distribution(Protocol):
 
 
 RiskLike: TypeAlias = Risk | Distribution
+# Not Iterable: a dict is one too, and type checkers then cannot infer a dict of mixed risks.
+Risks: TypeAlias = (
+    Mapping[Any, RiskLike] | Sequence[RiskLike] | Iterator[RiskLike] | ValuesView[RiskLike]
+)
 
 # These have closed forms and order criteria here.
 _FAMILIES: dict[str, Callable[..., Risk]] = {

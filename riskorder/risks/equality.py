@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from riskorder.risks.approximation import Approximation
+from riskorder.risks.approximation import Approximation, origin_of
 from riskorder.risks.base import Risk
 from riskorder.risks.discrete import DiscreteRisk, is_table
 from riskorder.risks.mixture import tabulated
@@ -10,9 +10,8 @@ from riskorder.risks.mixture import tabulated
 
 def _underlying(risk: Risk) -> Risk:
     """A single risk put on a lattice still stands for that risk."""
-    origin = risk._origin if isinstance(risk, Approximation) else None
-    alone = origin and origin.kind == "independent" and len(origin.parts) == 1
-    return _underlying(origin.parts[0]) if origin and alone else tabulated(risk)
+    origin = origin_of(risk, "independent")
+    return _underlying(origin.parts[0]) if origin and len(origin.parts) == 1 else tabulated(risk)
 
 
 def same_law(a: Risk, b: Risk) -> bool:

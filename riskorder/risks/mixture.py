@@ -1,4 +1,4 @@
-"""Mixtures of risks, and sums of risks that never claim together."""
+"""Mixtures of risks."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from riskorder.risks.conversion import RiskLike, as_risks
 from riskorder.risks.discrete import DiscreteRisk
 
 
-def _hull(supports: Iterable[tuple[float, float]]) -> tuple[float, float]:
+def hull(supports: Iterable[tuple[float, float]]) -> tuple[float, float]:
     lows, highs = zip(*supports)
     return min(lows), max(highs)
 
@@ -59,10 +59,10 @@ class Mixture(KernelRisk):
 
     @cached_property
     def _support(self) -> tuple[float, float]:
-        return _hull(risk.support() for risk in self.risks)
+        return hull(risk.support() for risk in self.risks)
 
     def _true_support(self) -> tuple[float, float]:
-        return _hull(risk._true_support() for risk in self.risks)
+        return hull(risk._true_support() for risk in self.risks)
 
     @cached_property
     def _mean(self) -> float:
@@ -108,71 +108,16 @@ class Mixture(KernelRisk):
         return lower, upper
 
 
+def as_tables(risks: Sequence[Risk]) -> list[DiscreteRisk] | None:
+    """The risks, if all are discrete."""
+    tables = [risk for risk in map(tabulated, risks) if isinstance(risk, DiscreteRisk)]
+    return tables if len(tables) == len(risks) else None
+
+
 def tabulated(risk: Risk) -> Risk:
     """A mixture of discrete risks as the discrete risk that it is; any other risk unchanged."""
-    if not isinstance(risk, Mixture):
-        return risk
-    parts = [part for part in map(tabulated, risk.risks) if isinstance(part, DiscreteRisk)]
-    if len(parts) < len(risk.risks):
+    if not isinstance(risk, Mixture) or not (parts := as_tables(risk.risks)):
         return risk
     values = np.concatenate([part.values for part in parts])
     masses = np.concatenate([w * part.probabilities for w, part in zip(risk.weights, parts)])
     return approximate(values, masses, risk._accuracy, risk._true_support())
-
-
-@attrs.frozen(slots=False, repr=False)
-class ExclusiveSum(KernelRisk):
-    """The sum of non-negative risks of which at most one is positive."""
-
-    risks: tuple[Risk, ...]
-
-    def __repr__(self) -> str:
-        return f"ExclusiveSum({len(self.risks)} risks)"
-
-    def support(self) -> tuple[float, float]:
-        return self._support
-
-    @cached_property
-    def _support(self) -> tuple[float, float]:
-        high = max(risk.support()[1] for risk in self.risks)
-        if no_claim(self.risks):
-            return 0.0, high
-        # Some risk always claims, so the sum starts at the smallest positive claim.
-        rims = [r.quantile(r.cdf(0.0), "upper") for r in self.risks if r.support()[1] > 0]
-        return min(rims), high
-
-    @cached_property
-    def _accuracy(self) -> Accuracy:
-        return combined([Accuracy(cdf_floor=4 * EPS), *(risk._accuracy for risk in self.risks)])
-
-    def _kinks(self) -> Array:
-        return np.unique(np.concatenate([[0.0], *(risk._kinks() for risk in self.risks)]))
-
-    def _cdf_inside(self, x: Array) -> Array:
-        claims = sum(risk.sf(0.0) - risk._sf(x) for risk in self.risks)
-        return np.clip(no_claim(self.risks) + claims, 0.0, 1.0)
-
-    def _sf_inside(self, x: Array) -> Array:
-        return np.minimum(sum(risk._sf(x) for risk in self.risks), 1.0)
-
-    def _stop_loss_inside(self, d: Array) -> Array:
-        return np.asarray(sum(risk._stop_loss(d) for risk in self.risks))
-
-
-def no_claim(risks: Sequence[Risk]) -> float:
-    """1 minus the sum of the claim probabilities; 0 if that is only rounding."""
-    rest = 1 - math.fsum(risk.sf(0.0) for risk in risks)
-    return 0.0 if abs(rest) <= 4 * EPS else rest
-
-
-def exclusive_sum(risks: Sequence[Risk]) -> Risk:
-    tables = [risk for risk in map(tabulated, risks) if isinstance(risk, DiscreteRisk)]
-    if len(tables) < len(risks):
-        return ExclusiveSum(tuple(risks))
-    values = np.concatenate([[0.0], *(risk.values[risk.values > 0] for risk in tables)])
-    rest = no_claim(risks)
-    masses = np.concatenate([[rest], *(risk.probabilities[risk.values > 0] for risk in tables)])
-    accuracy = combined(risk._accuracy for risk in risks)
-    accuracy = accuracy.rounded(min(2 * EPS / rest, 1e-10) if rest else 0.0)
-    ends = float(values[masses > 0].min()), _hull(risk._true_support() for risk in risks)[1]
-    return approximate(values, masses, accuracy, ends)

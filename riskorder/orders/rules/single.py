@@ -20,7 +20,7 @@ from riskorder.orders.rules.base import (
 )
 from riskorder.orders.terms import Order
 from riskorder.risks.affine import Affine
-from riskorder.risks.approximation import Approximation, Origin
+from riskorder.risks.approximation import origin_of
 from riskorder.risks.base import Risk, is_constant
 from riskorder.risks.comonotonic import ComonotonicSum, comonotonic_sum
 from riskorder.risks.compound import count_family
@@ -197,14 +197,9 @@ def mixtures(a: Risk, b: Risk, order: Order, known: Prover) -> Holds | None:
     return None
 
 
-def _origin(risk: Risk, *kinds: str) -> Origin | None:
-    origin = risk._origin if isinstance(risk, Approximation) else None
-    return origin if origin and origin.kind in kinds else None
-
-
 @RULES.add("Order survives an independent sum", STANDARD)
 def independent_sums(a: Risk, b: Risk, order: Order, known: Prover) -> Holds | None:
-    first, second = _origin(a, "independent"), _origin(b, "independent")
+    first, second = origin_of(a, "independent"), origin_of(b, "independent")
     if not (first and second):
         return None
     return _part_by_part(
@@ -214,7 +209,7 @@ def independent_sums(a: Risk, b: Risk, order: Order, known: Prover) -> Holds | N
 
 @RULES.add("Order survives compounding", STANDARD)
 def compounds(a: Risk, b: Risk, order: Order, known: Prover) -> Holds | None:
-    first, second = _origin(a, "compound"), _origin(b, "compound")
+    first, second = origin_of(a, "compound"), origin_of(b, "compound")
     if not (first and second):
         return None
     # More claims mean more risk only if a claim cannot be a gain.
@@ -226,7 +221,7 @@ def compounds(a: Risk, b: Risk, order: Order, known: Prover) -> Holds | None:
 
 
 def _comonotonic_parts(risk: Risk) -> Sequence[Risk]:
-    origin = _origin(risk, "comonotonic")
+    origin = origin_of(risk, "comonotonic")
     return risk.risks if isinstance(risk, ComonotonicSum) else origin.parts if origin else ()
 
 
@@ -234,8 +229,8 @@ def _comonotonic_parts(risk: Risk) -> Sequence[Risk]:
 def comonotonic_bound(a: Risk, b: Risk, order: Order, known: Prover) -> Holds | None:
     if (first := _comonotonic_parts(a)) and (second := _comonotonic_parts(b)):
         return _part_by_part(first, second, order, known, "the summands are ordered one by one")
-    origin = _origin(a, "independent", "dependent")
-    if order is Order.STOCHASTIC or not origin or _origin(b, "independent", "dependent"):
+    origin = origin_of(a, "independent", "dependent")
+    if order is Order.STOCHASTIC or not origin or origin_of(b, "independent", "dependent"):
         return None
     if not (proof := known(comonotonic_sum(origin.parts), b, order)):
         return None
@@ -250,7 +245,7 @@ def envelope(a: Risk, b: Risk, order: Order, _: Prover) -> Holds | None:
         return None
     if isinstance(a, Envelope):
         std, (low, high) = a.scale, a.support()
-    elif a._accuracy.exact or _origin(a, "independent", "compound", "count"):
+    elif a._accuracy.exact or origin_of(a, "independent", "compound", "count"):
         try:
             std, (low, high) = a.std(), a._true_support()
         except RiskOrderError:
