@@ -1,0 +1,54 @@
+"""The inputs of the benchmarks, and our side of each."""
+
+import numpy as np
+from scipy import stats
+
+import riskorder as ro
+from examples.gerber_portfolio import situations
+
+
+def policies(count):
+    rng = np.random.default_rng(0)
+    return rng.integers(1, 501, count), rng.uniform(0.0005, 0.01, count)
+
+
+def retentions(amounts, probabilities):
+    return np.linspace(0, 1.3 * (amounts @ probabilities), 1000)
+
+
+def premiums(amounts, probabilities, groups=None):
+    total = ro.Portfolio.from_policies(amounts, probabilities, groups=groups).total()
+    return total.stop_loss(retentions(amounts, probabilities))
+
+
+def compound_quantile(factor=1):
+    total = ro.compound(stats.poisson(100), ro.Lognormal(9, 1.5), 250 / factor, 2**18 * factor)
+    return total.quantile(0.99)
+
+
+def worst_value_at_risk(points):
+    return ro.FrechetClass([ro.Pareto(2, 1)] * 56).worst_value_at_risk(0.99, points, rng=0)
+
+
+def samples(size):
+    return np.random.default_rng(0).lognormal(size=(2, size))
+
+
+def sample_order(x, y):
+    return ro.compare(ro.DiscreteRisk.from_sample(x), ro.DiscreteRisk.from_sample(y))
+
+
+def gerber_scenarios(count):
+    """Each makes from one to fifteen random couples comonotonic."""
+    rng, book = np.random.default_rng(0), situations()[1]
+    return {
+        i: book.with_dependence(
+            ro.Comonotonic(), *(rng.permutation(31)[: 2 * rng.integers(1, 16)] + 1).reshape(-1, 2)
+        )
+        for i in range(count)
+    }
+
+
+def diagram(scenarios):
+    graph = ro.OrderGraph(scenarios)
+    return graph, graph.hasse()
