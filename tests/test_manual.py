@@ -1,0 +1,51 @@
+"""Run every example, and every Python block of the README and the manual."""
+
+import re
+import runpy
+import sys
+
+import pytest
+
+from tests.conftest import ROOT
+
+PAGES = [
+    path
+    for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
+    if "```python" in path.read_text("utf-8")
+]
+BLOCK = re.compile(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", re.DOTALL)
+LAST_WORDS = {
+    "gerber_portfolio": "without situation 5: 3 and 4",
+    "losses_by_line": "Riskiest: comonotonic",
+    "narrowing_bounds": "and the joint law       5.2500",
+    "reinsurance_layer": "need not follow.",
+}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_page_prints_what_it_shows(page, capsys, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    namespace = {"__name__": "manual"}
+    for code, output in BLOCK.findall(page.read_text("utf-8")):
+        exec(code, namespace)
+        assert capsys.readouterr().out.split() == output.split(), code
+
+
+def run_example(name, monkeypatch, *arguments):
+    monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
+    runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in ROOT.glob("examples/*.py")))
+def test_example(name, capsys, monkeypatch):
+    run_example(name, monkeypatch)
+    assert capsys.readouterr().out.strip().endswith(LAST_WORDS[name])
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_csv_file_from_a_spreadsheet(encoding, capsys, monkeypatch, tmp_path):
+    (file := tmp_path / "losses.csv").write_text("fire;motor\n1,5;2\n2,5;7\n", encoding)
+    with pytest.raises(SystemExit, match="'fire', row 0.*decimal comma"):
+        run_example("losses_by_line", monkeypatch, file)
+    run_example("losses_by_line", monkeypatch, file, "--decimal", ",")
+    assert re.search(r"observed +6\.5 ", capsys.readouterr().out)
