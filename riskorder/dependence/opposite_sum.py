@@ -57,10 +57,7 @@ def opposite_sum(x: Risk, y: Risk) -> Risk:
     if type(x) is type(y) and isinstance(x, Normal | Uniform):
         return x._moved(0.0, 1 - y.std() / x.std()) + (y.mean() + x.mean() * y.std() / x.std())
     grid = 8 * np.sinh(np.linspace(-1, 1, _CELLS + 1) * math.asinh(640 / 8))
-    kinks = [
-        sign * _logits(r._levels(np.append(r._kinks(), r._before(r._kinks()))))
-        for r, sign in ((x, 1), (y, -1))
-    ]
+    kinks = [_logits(x._at_kinks), -_logits(y._at_kinks)]
     z = np.unique(np.clip(np.concatenate([grid, *kinks]), -640, 640))
     # A hair inside each cell, so that a jump at its edge belongs to one side only.
     hair = np.minimum(np.diff(z) / 4, 1e-11)

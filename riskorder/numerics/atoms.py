@@ -58,12 +58,10 @@ def distinct(
     ordered: Array, drift: float = SAME_AMOUNT, shift: float = 0.0
 ) -> tuple[Array, Integers | None]:
     """Sorted values with near-equal ones merged, and where each run starts (None: no runs)."""
-    reach = np.abs(ordered[1:])
-    reach *= -drift
-    reach += ordered[1:]
-    if shift:
-        reach -= shift
-    apart = reach > ordered[:-1]
+    apart = np.empty(max(len(ordered) - 1, 0), dtype=bool)
+    for i in range(0, len(apart), _LONG):
+        part = ordered[i : i + _LONG + 1]
+        np.greater(part[1:] - drift * np.abs(part[1:]) - shift, part[:-1], out=apart[i : i + _LONG])
     if apart.all():
         return ordered, None
     starts = np.flatnonzero(np.concatenate([[True], apart]))

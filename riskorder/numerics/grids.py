@@ -7,12 +7,14 @@ probability that S is within reach of the retention.
 
 import math
 from collections.abc import Callable, Iterable
+from functools import cached_property
 from typing import NamedTuple
 
+import attrs
 import numpy as np
 from scipy import fft
 
-from riskorder.numerics.atoms import never_rising, tail_sums
+from riskorder.numerics.atoms import merge_atoms, never_rising, tail_sums
 from riskorder.numerics.convolution import convolve
 from riskorder.numerics.lattice import multiples_of
 from riskorder.numerics.types import Array
@@ -50,8 +52,9 @@ class Piece(NamedTuple):
         return Piece(masses[: self.top], self.top, beyond, excess)
 
 
-class Grid(NamedTuple):
-    """Survival probabilities and premiums of a lattice law at origin + k * step.
+@attrs.frozen(slots=False, eq=False)
+class Grid:
+    """A lattice law on origin + k * step, with the premium `unseen` beyond its last point.
 
     `noise` bounds the absolute error of the probabilities; `spread` is the most summands moved.
     """
@@ -60,23 +63,27 @@ class Grid(NamedTuple):
     step: float
     masses: Array
     sf: Array
-    premiums: Array
+    unseen: float
     noise: float
     spread: float
 
     @classmethod
     def of(cls, piece: Piece, origin: float, step: float, noise: float, spread: float) -> "Grid":
-        """The part of a piece that stands well clear of its noise."""
-        sf = tail_sums(np.append(piece.masses[1:], piece.beyond))
-        premiums = tail_sums(np.append(sf, piece.excess))
-        premiums *= step
+        """The part of a piece that stands well clear of its noise, whose masses it overwrites."""
+        masses = piece.masses
+        sf = tail_sums(np.append(masses[1:], piece.beyond))
         if not noise:
-            return cls(origin, step, piece.masses, sf, premiums, noise, spread)
-        sf[sf > 1 - noise / 100] = 1.0
-        masses = np.append(1.0, never_rising(sf)[:-1])
-        masses -= sf
+            return cls(origin, step, masses, sf, step * piece.excess, noise, spread)
         count = max(int(np.count_nonzero(sf > max(30 * noise, 1e-9))), 1)
-        return cls(origin, step, masses[:count], sf[:count], premiums[: count + 1], noise, spread)
+        unseen, sf = step * (piece.excess + float(sf[count:].sum())), sf[:count]
+        sf[sf > 1 - noise / 100] = 1.0
+        masses[0] = 1 - never_rising(sf)[0]
+        np.subtract(sf[:-1], sf[1:], out=masses[1:count])
+        return cls(origin, step, masses[:count], sf, unseen, noise, spread)
+
+    @cached_property
+    def premiums(self) -> Array:
+        return tail_sums(np.append(self.step * self.sf, self.unseen))
 
     @property
     def top(self) -> float:
@@ -89,7 +96,7 @@ class Grid(NamedTuple):
     def points(self) -> Array:
         first = self.origin / self.step
         if abs(first - round(first)) < 1e-9 and abs(first) < 1e15:
-            return multiples_of(self.step, round(first) + np.arange(len(self.sf)))
+            return multiples_of(self.step, np.arange(round(first), round(first) + len(self.sf)))
         return self.origin + self.step * np.arange(len(self.sf))
 
     def _sf_at(self, k: Array) -> Array:
@@ -158,7 +165,7 @@ class Ladder(NamedTuple):
         """The most that a premium can be off at retentions up to this one."""
         starts = [-math.inf, *(grid.top for grid in self.grids)]
         gaps = [grid.widest_gap(start) for grid, start in zip(self.grids, starts) if start < up_to]
-        unseen = float(self.grids[-1].premiums[-1]) if up_to > starts[-1] else 0.0
+        unseen = self.grids[-1].unseen if up_to > starts[-1] else 0.0
         return max(*gaps, unseen) * 1.5 + self.carried
 
     def __call__(self, d: Array) -> tuple[Array, Array]:
@@ -166,7 +173,7 @@ class Ladder(NamedTuple):
         last = self.grids[-1]
         lower, upper = (
             np.zeros(len(d)),
-            np.full(len(d), last.premiums[-1] * (1 + 1e-9) + last.drift),
+            np.full(len(d), last.unseen * (1 + 1e-9) + last.drift),
         )
         for grid in reversed(self.grids):
             here = d <= grid.top
@@ -176,18 +183,21 @@ class Ladder(NamedTuple):
     def law(self, excesses: Array, shares: Array) -> tuple[Array, Array]:
         """One law: the finest grid everywhere, then a tail of this shape, with the mean kept."""
         last = self.grids[-1]
-        premium, mean_excess = float(last.premiums[-1]), float(excesses @ shares)
+        premium, mean_excess = last.unseen, float(excesses @ shares)
         if last.beyond and math.isfinite(premium) and mean_excess:
             excesses = excesses * (max(premium, 0.0) / last.beyond / mean_excess)
-        values = np.append(last.points(), last.top + excesses)
-        masses = np.append(last.masses, last.beyond * shares)
+        # Tidied here, while they are few, so that the long arrays need no second pass.
+        far, far_masses = merge_atoms(last.top + excesses, last.beyond * shares)
+        first = int(np.argmax(last.masses > 0))
+        values = np.append(last.points()[first:], far)
+        masses = np.append(last.masses[first:], far_masses)
         for grid in reversed(self.grids[:-1]):
             above = tail_sums(masses)
             cut = max(int(np.searchsorted(-above, -grid.beyond, "right")) - 1, 0)
             values, masses = values[cut:], masses[cut:].copy()
             masses[0] = max(grid.beyond - masses[1:].sum(), 0.0)
             if math.isfinite(premium):
-                values = values + (grid.premiums[-1] - (values - grid.top) @ masses) / grid.beyond
+                values = values + (grid.unseen - (values - grid.top) @ masses) / grid.beyond
             values, masses = np.append(grid.points(), values), np.append(grid.masses, masses)
         return values, masses
 

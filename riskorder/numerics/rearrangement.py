@@ -5,8 +5,10 @@ each row as equal as it can, using every value once.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from riskorder.numerics.types import Array, Integers
 
@@ -69,6 +71,7 @@ def rearrange(
     sweeps end when they no longer raise the `score` of the sums, or it is `enough`.
     """
     count, points = values.shape
+    ranks: NDArray[Any]
     if points <= _COARSEST:
         ranks = rng.permuted(np.tile(np.arange(points, dtype=np.int32), (count, 1)), axis=1)
     else:

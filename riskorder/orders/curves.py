@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -26,12 +27,22 @@ class Band(NamedTuple):
         return above.astype(np.int64) - below
 
 
-def band(risk: Risk, curve: str, x: Array) -> Band:
+def values(risk: Risk, curve: str, x: Array) -> Array:
     """One of "stop_loss", "deficit", "sf" and "cdf" at the points x."""
+    kernels = {
+        "stop_loss": risk._stop_loss,
+        "deficit": risk._deficit,
+        "sf": risk._sf,
+        "cdf": risk._cdf,
+    }
+    return kernels[curve](x)
+
+
+def band(risk: Risk, curve: str, x: Array) -> Band:
     if curve in ("sf", "cdf"):
         return _probability_band(risk, curve, x)
     accuracy, right = risk._accuracy, curve == "stop_loss"
-    value = risk._stop_loss(x) if right else risk._deficit(x)
+    value = values(risk, curve, x)
     if accuracy.coarse and right:
         return Band(value, *risk._stop_loss_bounds(x))
     # An atom that is off by its rounding moves the premium by that much times the tail's mass.
@@ -45,7 +56,7 @@ def band(risk: Risk, curve: str, x: Array) -> Band:
 
 
 def _probability_band(risk: Risk, curve: str, x: Array) -> Band:
-    accuracy, kernel = risk._accuracy, risk._sf if curve == "sf" else risk._cdf
+    accuracy, kernel = risk._accuracy, partial(values, risk, curve)
     value = low = high = kernel(x)
     if accuracy.coarse:
         low, high = _slopes(risk, x)

@@ -8,9 +8,9 @@ import numpy as np
 
 from riskorder.distortions.base import Distortion
 from riskorder.distortions.piecewise import PiecewiseLinear, TailValueAtRisk
-from riskorder.numerics.roots import first_true
+from riskorder.numerics.roots import first_past_zero
 from riskorder.numerics.types import EPS, Array, Integers
-from riskorder.orders.curves import Band, band
+from riskorder.orders.curves import Band, band, values
 from riskorder.orders.terms import Relation, Witness
 from riskorder.risks.base import Risk
 from riskorder.risks.discrete import DiscreteRisk
@@ -97,13 +97,14 @@ def crossings(a: Risk, b: Risk, points: Array, curves: list[Gaps]) -> tuple[floa
         if others:
             leftish = others[0].first.value[after] < main.first.value[after]
 
-        def gap(x: Array) -> Array:
-            found = [Gaps.of(a, b, gaps.curve, x, 0.0).sizes for gaps in curves]
-            return np.where(leftish, found[-1], found[0])
+        def gap(x: Array, at: Integers) -> Array:
+            found = [
+                (values(a, gaps.curve, x) - values(b, gaps.curve, x)) * _riskier_way(gaps.curve)
+                for gaps in curves
+            ]
+            return np.asarray(-signs[before[at]] * np.where(leftish[at], found[-1], found[0]))
 
-        found = first_true(
-            lambda x: gap(x) * signs[before] <= 0, points[before], points[after], len(before)
-        )
+        found = first_past_zero(gap, points[before], points[after])
         return tuple(found.tolist())
     if main.curve == "sf":
         return tuple(points[after].tolist())

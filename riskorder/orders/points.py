@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from riskorder.numerics.levels import Levels
-from riskorder.numerics.roots import first_true
+from riskorder.numerics.roots import first_past_zero
 from riskorder.numerics.types import Array
 from riskorder.orders.curves import band
 from riskorder.orders.terms import Order
@@ -77,7 +77,7 @@ def search_points(a: Risk, b: Risk, depth: float) -> Array:
     turns = turns[:: len(turns) // _MAX_TURNS + 1]
     if not len(turns):
         return np.asarray(points)
-    crossed = first_true(
-        lambda x: gap(x) * signs[turns] <= 0, points[turns], points[turns + 1], len(turns)
+    crossed = first_past_zero(
+        lambda x, at: -gap(x) * signs[turns[at]], points[turns], points[turns + 1]
     )
     return np.union1d(points, crossed)

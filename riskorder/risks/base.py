@@ -342,6 +342,10 @@ class Risk(Value, abc.ABC):
         return x - 3 * self._accuracy.slack(x) - 1e-300
 
     @cached_property
+    def _at_kinks(self) -> Levels:
+        return fallbacks.levels_at_kinks(self)
+
+    @cached_property
     def _median(self) -> float:
         return float(self._isf(np.array([0.5]))[0])
 

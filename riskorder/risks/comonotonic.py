@@ -13,7 +13,7 @@ from riskorder.distortions.base import Distortion
 from riskorder.numerics.atoms import common_levels, running_sum
 from riskorder.numerics.lattice import as_typed
 from riskorder.numerics.levels import Levels
-from riskorder.numerics.roots import first_true
+from riskorder.numerics.roots import first_past_zero
 from riskorder.numerics.types import EPS, Array, Integers, Mask
 from riskorder.numerics.values import tally
 from riskorder.risks import fallbacks
@@ -75,12 +75,7 @@ class ComonotonicSum(KernelRisk):
 
     @cached_property
     def _all_kinks(self) -> Array:
-        below, above = [], []
-        for risk in self.risks:
-            at = np.append(risk._kinks(), risk._before(risk._kinks()))
-            below.append(risk._cdf(at))
-            above.append(risk._sf(at))
-        p, q = np.concatenate(below), np.concatenate(above)
+        p, q = (np.concatenate(side) for side in zip(*(risk._at_kinks[:2] for risk in self.risks)))
         kinks = np.unique([self._quantile(Levels(p, q, upper)) for upper in (False, True)])
         return np.asarray(kinks[np.isfinite(kinks)])
 
@@ -90,19 +85,34 @@ class ComonotonicSum(KernelRisk):
     def _quantile(self, levels: Levels) -> Array:
         return np.asarray(sum(risk._quantile(levels) for risk in self.risks))
 
+    @cached_property
+    def _landmarks(self) -> tuple[Array, Array, Array]:
+        """Tail probabilities, and the quantiles that have them on the left and on the right."""
+        jumps = np.concatenate([np.minimum(*risk._at_kinks[:2]) for risk in self.risks])
+        grid = np.r_[0.0, np.geomspace(1e-305, 1e-3, 400), np.linspace(1e-3, 0.5, 100)]
+        tails = np.unique(np.r_[grid, np.outer(jumps, [1 - 4e-15, 1 + 4e-15]).ravel()].clip(0, 0.5))
+        left, right = (
+            self._quantile(Levels(*pair)) for pair in ((tails, 1 - tails), (1 - tails, tails))
+        )
+        return tails, np.maximum.accumulate(left), np.minimum.accumulate(right)
+
     def _levels(self, x: Array) -> Levels:
         """The cdf and survival function, found by solving for the smaller of the two."""
         x = x + self._accuracy.slack(x) * bool(len(self._kinks()))
-        right = x >= self._median
+        right, (tails, on_left, on_right) = x >= self._median, self._landmarks
 
-        def levels(tail: Array) -> Levels:
+        def levels(tail: Array, right: Mask) -> Levels:
             return Levels(np.where(right, 1 - tail, tail), np.where(right, tail, 1 - tail))
 
-        def reached(tail: Array) -> Mask:
-            return np.asarray((self._quantile(levels(tail)) <= x) == right)
+        def margin(tail: Array, at: Integers) -> Array:
+            points = self._quantile(levels(tail, right[at]))
+            return np.where(
+                points == x[at], 0.0, np.where(right[at], x[at] - points, points - x[at])
+            )
 
-        tail = first_true(reached, 0.0, 0.5, len(x))
-        return levels(np.where(tail < 1e-320, 0.0, tail))
+        cell = np.where(right, np.searchsorted(-on_right, -x), np.searchsorted(on_left, x, "right"))
+        low, high = tails[(cell - 1).clip(0)], tails[cell.clip(max=len(tails) - 1)]
+        return levels(first_past_zero(margin, low, np.where(cell == 1, 0.0, high), ~right), right)
 
     def _sf(self, x: Array) -> Array:
         return self._levels(x).above if len(x) else x

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import attrs
 import numpy as np
@@ -42,29 +43,41 @@ def _first_point(count: Count, mean: float, square: float) -> float:
     return max(count.mean - chernoff(cumulant, -1, 80.0)[0], 0.0) * mean
 
 
-def _grid(count: Count, piece: Piece, step: float, spread_claims: float) -> Grid:
+def _moments(masses: Array) -> tuple[float, float]:
+    """The sums of k and of k squared over masses at k = 0, 1, ..."""
+    k = np.arange(float(len(masses)))
+    weighted = masses * k
+    return float(weighted.sum()), float(np.einsum("i,i", weighted, k))
+
+
+def _window(count: Count, piece: Piece, start: int) -> Array:
+    """The total's masses from `start` on. Fresh memory is slow, so arrays are let go early."""
     top, size = piece.top, fft.next_fast_len(math.ceil(_PADDING * piece.top), real=True)
-    k = np.arange(float(top))
-    claims = np.zeros(size)
-    head = np.multiply(piece.masses, k[: len(piece.masses)], out=claims[: len(piece.masses)])
-    capped_mean = float(head.sum()) + piece.beyond * top
-    square = float(np.einsum("i,i", head, k[: len(head)])) + piece.beyond * top**2
-    start = int(_first_point(count, capped_mean, square))
-    damping = k * (-_DAMPING / top)
+    damping = np.linspace(0.0, -_DAMPING, top, endpoint=False)
     np.exp(damping, out=damping)
-    np.multiply(piece.masses, damping[: len(head)], out=head)
-    claims[0] = 0.0  # working with the claims' share alone keeps small counts accurate
-    spectrum = np.asarray(fft.rfft(claims))
-    spectrum -= piece.masses[1:].sum() + piece.beyond
-    logs = count.log_generating(spectrum)
-    live = np.flatnonzero(logs.real > -50 - _DAMPING * start / top)
-    spectrum[:] = 0.0
-    spectrum[live] = np.exp(logs[live] + _DAMPING * start / top)
-    masses = np.asarray(fft.irfft(spectrum, size))
-    masses = np.divide((np.roll(masses, -start) if start else masses)[:top], damping, out=damping)
+    work: Any = np.zeros(size)
+    # Working with the claims' share alone keeps small counts accurate.
+    np.multiply(piece.masses[1:], damping[1 : len(piece.masses)], out=work[1 : len(piece.masses)])
+    work = fft.rfft(work)
+    work -= piece.masses[1:].sum() + piece.beyond
+    work = count.log_generating(work)
+    live = np.flatnonzero(work.real > -50 - _DAMPING * start / top)
+    spectrum = np.exp(work[live] + _DAMPING * start / top)
+    work[:] = 0.0
+    work[live] = spectrum
+    work = fft.irfft(work, size)
+    np.divide((np.roll(work, -start) if start else work)[:top], damping, out=damping)
+    return damping
+
+
+def _grid(count: Count, piece: Piece, step: float, spread_claims: float) -> Grid:
+    top, (first, second) = piece.top, _moments(piece.masses)
+    capped_mean = first + piece.beyond * top
+    start = int(_first_point(count, capped_mean, second + piece.beyond * top**2))
+    masses = _window(count, piece, start)
     beyond = 1 - float(masses.sum())
     mean = count.mean * (capped_mean + piece.excess) - start
-    excess = mean - float(np.multiply(masses, k, out=k).sum()) - beyond * top
+    excess = mean - _moments(masses)[0] - beyond * top
     rounding = EPS * (20 + count.mean) * math.exp(_DAMPING) / _DAMPING
     noise = rounding + max(beyond, 0.0) * math.exp(-_PADDING * _DAMPING)
     return Grid.of(Piece(masses, top, beyond, excess), start * step, step, noise, spread_claims)

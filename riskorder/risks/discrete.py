@@ -27,6 +27,13 @@ from riskorder.risks.accuracy import TYPED, Accuracy
 from riskorder.risks.base import KernelRisk, Risk
 
 
+def _cumulative(masses: Array) -> Array:
+    """Running sums of the masses, from exactly 0 to exactly 1."""
+    sums = running_sum(np.append(0.0, masses))
+    sums[-1] = 1.0
+    return np.minimum(sums, 1.0, out=sums)
+
+
 @attrs.frozen(slots=False, init=False, repr=False)
 class DiscreteRisk(KernelRisk):
     """A risk with finitely many values.
@@ -136,15 +143,11 @@ class DiscreteRisk(KernelRisk):
     @cached_property
     def _above(self) -> Array:
         # Stored rising, since a search would copy a reversed view on every call.
-        rising = np.append(0.0, np.minimum(running_sum(self.probabilities[::-1]), 1.0))
-        rising[-1] = 1.0
-        return rising[::-1]
+        return _cumulative(self.probabilities[::-1])[::-1]
 
     @cached_property
     def _below(self) -> Array:
-        below = np.append(0.0, np.minimum(running_sum(self.probabilities), 1.0))
-        below[-1] = 1.0
-        return below
+        return _cumulative(self.probabilities)
 
     @cached_property
     def _premiums(self) -> Array:

@@ -10,10 +10,11 @@ import attrs
 import numpy as np
 
 from riskorder.errors import InvalidInputError, UndecidedError
+from riskorder.numerics.atoms import never_rising
 from riskorder.numerics.levels import Levels, snap
 from riskorder.numerics.quadrature import Beyond, integrals_to_end
-from riskorder.numerics.roots import first_true
-from riskorder.numerics.types import EPS, TINY, Array, Function, Mask
+from riskorder.numerics.roots import first_past_zero
+from riskorder.numerics.types import EPS, TINY, Array, Function, Integers
 from riskorder.risks.accuracy import NUMERICAL, Accuracy
 
 if TYPE_CHECKING:
@@ -35,7 +36,7 @@ def probabilities_from(method: Any, x: Array) -> Array:
         raise InvalidInputError(
             f"{method.__qualname__}({x[bad][0]:.6g}) returned {result[bad][0]}, not a probability"
         )
-    return np.clip(result, 0.0, 1.0)
+    return np.asarray(np.clip(result, 0.0, 1.0))
 
 
 def _at_scalar(method: Any, point: float) -> float:
@@ -46,27 +47,33 @@ def _at_scalar(method: Any, point: float) -> float:
 
 
 def invert(risk: Risk, levels: Levels) -> Array:
-    """Quantiles by bisection, taken from the nearer tail."""
-    right = levels.in_right_tail
+    """Quantiles by root finding, on the logarithm of the nearer tail."""
+    right, wanted = levels.in_right_tail, np.minimum(levels.below, levels.above)
 
-    def reached(x: Array) -> Mask:
-        margin = np.empty(len(x))
-        margin[right] = levels.above[right] - risk._sf(x[right])
-        margin[~right] = risk._cdf(x[~right]) - levels.below[~right]
-        return margin > 0 if levels.upper else margin >= 0
+    def margin(x: Array, at: Integers) -> Array:
+        tail, on_right = np.empty(len(x)), right[at]
+        for chosen, kernel in ((on_right, risk._sf), (~on_right, risk._cdf)):
+            if chosen.any():
+                tail[chosen] = kernel(x[chosen])
+        ratio = np.log(np.maximum(tail, 1e-320) / np.maximum(wanted[at], 1e-320))
+        return np.where(on_right, -ratio, ratio)
 
-    low, high = risk.support()
-    points = first_true(reached, max(low, -1e308), min(high, 1e308), len(right))
+    # Known kinks bracket the search. A level that one reaches up to rounding stays there, and
+    # does not jump the gap behind it.
+    kinks, (low, high) = risk._kinks(), np.clip(risk.support(), -1e308, 1e308)
+    passed = np.zeros(len(right), dtype=np.int64)
+    if len(kinks):
+        passed = levels.locate(lambda: risk._at_kinks.below, lambda: risk._at_kinks.above, 16 * EPS)
+    marks = np.concatenate([[low], np.repeat(kinks, 2), [high]])
+    points = first_past_zero(margin, marks[passed], marks[passed + 1], levels.upper)
+    return snap(points, kinks, 4 * risk._accuracy.slack(points)) if len(kinks) else points
+
+
+def levels_at_kinks(risk: Risk) -> Levels:
+    """The levels just before and at each kink, in turn."""
     kinks = risk._kinks()
-    if not len(kinks):
-        return points
-    points = snap(points, kinks, 4 * risk._accuracy.slack(points))
-    # A level that a kink reaches up to rounding must not jump the gap behind it.
-    probes = risk._before(kinks) if levels.upper else kinks
-    passed = levels.locate(lambda: risk._cdf(probes), lambda: risk._sf(probes), 16 * EPS)
-    if levels.upper:
-        return np.asarray(np.maximum(points, np.append(-np.inf, kinks)[passed]))
-    return np.asarray(np.minimum(points, np.append(kinks, np.inf)[passed]))
+    cdf, sf, *_ = risk._levels(np.column_stack([risk._before(kinks), kinks]).ravel())
+    return Levels(np.maximum.accumulate(cdf), never_rising(sf))
 
 
 def horizon(risk: Risk) -> tuple[float, float]:

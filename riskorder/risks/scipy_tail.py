@@ -16,7 +16,7 @@ import numpy as np
 
 from riskorder.errors import ConvergenceError
 from riskorder.numerics.quadrature import flat, integrals_to_end, integrate
-from riskorder.numerics.roots import first_true
+from riskorder.numerics.roots import first_past_zero
 from riskorder.numerics.types import EPS, Array
 
 _PROBES = np.array([0.9e-3, 1.1e-6, 1.3e-7, 1.7e-9, 1.9e-10])
@@ -103,7 +103,8 @@ class ScipyTail:
             return None
         start, stop = float(probes[0]), self.end
         if math.isinf(stop):
-            stop = float(first_true(lambda y: self._density(y) < 1e-300, start, 1e300, 1)[0])
+            ends = np.array([start]), np.array([1e300])
+            stop = float(first_past_zero(lambda y, _: np.sign(1e-300 - self._density(y)), *ends)[0])
             stop -= (stop - start) * 1e-9
         with contextlib.suppress(ConvergenceError):  # the density may be the noisier of the two
             self._integrals(start + (stop - start) * np.geomspace(1e-300, 0.5, 300), stop)
