@@ -202,6 +202,16 @@ def test_samples_follow_the_total(dependence):
     assert ro.DiscreteRisk.from_sample(sums).probabilities == approx(total.probabilities, abs=0.012)
 
 
+def test_exclusive_risks_with_a_nearly_sure_claim():
+    nearly_sure, rare = (
+        ro.DiscreteRisk([0, 1], [2e-12, 1 - 2e-12]),
+        ro.DiscreteRisk.two_point(5, 1e-12),
+    )
+    assert ro.BivariateRisk(nearly_sure, rare, ro.MutuallyExclusive()).total().cdf(0) == close(
+        1e-12
+    )
+
+
 def test_tables_of_any_kind_and_row_order():
     rng = np.random.default_rng(0)
     rows, weights = rng.integers(0, 5, (40, 2)) / 10, rng.random(40)

@@ -184,6 +184,7 @@ def test_heavy_compound():
     assert (
         heavy.stop_loss_bounds(d)[1] >= 2 * claim.stop_loss(d)
     ).all()  # premiums are superadditive
+    assert heavy.stop_loss_bounds(d)[0] == close(2 * claim.stop_loss(d), 0.02)
     assert heavy.stop_loss(d) == close(2 * claim.stop_loss(d), 0.02)
     assert ro.compound(stats.poisson(2), ro.Pareto(0.9, 1)).mean() == math.inf
 

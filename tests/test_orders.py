@@ -172,6 +172,23 @@ def test_equal_laws_are_never_called_less():
     assert ro.compare(ro.independent_sum([unit], step=0.3), unit).relation is Relation.EQUAL
 
 
+def test_premiums_refute_dominance_where_probabilities_are_loosely_known():
+    a = ro.compound(stats.poisson(1), ro.Pareto(1.5, 1))
+    b = ro.compound(stats.poisson(2), ro.Pareto(1.7, 1.5))
+    assert ro.compare(a, b, "stochastic").relation is Relation.INCOMPARABLE
+
+
+@pytest.mark.parametrize("rarity", [1e-9, 1e-10, 3e-11, 1e-11, 1e-12])
+def test_a_faint_gap_in_the_means_is_not_taken_for_a_crossing(rarity):
+    x = ro.DiscreteRisk([0, 10, 20], [0.25, 0.5, 0.25])
+    lower, higher = (ro.DiscreteRisk([0, 30], [0.5 - q, 0.5 + q]) for q in (0, rarity))
+    a = ro.BivariateRisk(x, lower, ro.copulas.Frank(-2)).total()
+    b = ro.BivariateRisk(x, higher, ro.copulas.Clayton(1)).total()
+    assert ro.compare(a, b).relation is Relation.LESS
+    convex = ro.compare(a, b, "convex")
+    assert convex.relation is Relation.INCOMPARABLE or not convex.proven
+
+
 def test_sums_of_unbounded_counts():
     counts = [stats.poisson(2), stats.geom(0.3)]
     together = ro.comonotonic_sum(counts)

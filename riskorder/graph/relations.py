@@ -93,6 +93,7 @@ class Relations:
             for i in small
             if isinstance(total := self.total(i), Risk)
             and is_table(total)
+            and total._accuracy.rounding < 1e-13
             and len(total._kinks()) <= screening.MAX_POINTS
         }
         if not tables or max(tables) < old:

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import attrs
 import numpy as np
 
 from riskorder.errors import ConvergenceError
 from riskorder.numerics.types import EPS, Array
 from riskorder.orders.comparison import Comparison, undecided
-from riskorder.orders.curves import mean_band, mean_sign
+from riskorder.orders.curves import mean_band
 from riskorder.orders.gaps import Gaps, crossings, witness
 from riskorder.orders.points import breakpoints, deciding_points, search_points
 from riskorder.orders.terms import Basis, Order, Relation, relation_from
-from riskorder.risks.base import Risk
+from riskorder.risks.base import Risk, has_finite_mean
 from riskorder.risks.discrete import DiscreteRisk, is_table
 
 EVERY_BREAKPOINT = "The curves were compared at every breakpoint."
@@ -42,7 +44,9 @@ def _decide(a: Risk, b: Risk, order: Order, tolerance: float) -> Comparison:
     for depth in (None, *_DEPTHS) if is_finite_check(a, b) else _DEPTHS:
         try:
             if depth:
-                return _judge(a, b, order, tolerance, search_points(a, b, depth), exhaustive=False)
+                return _judge(
+                    a, b, order, tolerance, search_points(a, b, order, depth), exhaustive=False
+                )
             table, other = (a, b) if is_table(a) else (b, a)
             assert isinstance(table, DiscreteRisk)
             return _judge(
@@ -53,56 +57,85 @@ def _decide(a: Risk, b: Risk, order: Order, tolerance: float) -> Comparison:
     return undecided(order, f"The curves could not be computed: {failure}.")
 
 
+class _Means(NamedTuple):
+    """How two means stand. Each sign is 1 if the first is the larger."""
+
+    sign: int = 0  # beyond their errors
+    counted: int = 0  # and beyond the tolerance
+    faint: float = 0.0  # a gap within their errors that is still more than bare rounding
+
+    @classmethod
+    def of(cls, a: Risk, b: Risk, tolerance: float) -> _Means:
+        first, second = mean_band(a), mean_band(b)
+        sign, gap = int(first.against(second)[0]), a.mean() - b.mean()
+        # Adding up a table's atoms rounds more than a formula does.
+        margin = 64 if is_table(a) and is_table(b) else 1
+        bare = margin * sum(np.ptp(mean_band(r, tight=True)) / 2 for r in (a, b))
+        faint = gap if not sign and abs(gap) > bare else 0.0
+        return cls(sign, int(first.against(second, tolerance)[0]), faint)
+
+
+def _curves(
+    a: Risk, b: Risk, order: Order, tolerance: float, points: Array, means: _Means
+) -> list[Gaps]:
+    def gaps(curve: str, allowance: float = 0.0) -> Gaps:
+        return Gaps.of(a, b, curve, points, tolerance + allowance)
+
+    coarse = a._accuracy.coarse or b._accuracy.coarse
+    if order is Order.STOCHASTIC:
+        # Dominance implies the order of the premiums, and those are what is enclosed best.
+        by_premiums = coarse and has_finite_mean(a) and has_finite_mean(b)
+        return [gaps("sf"), gaps("cdf"), *([gaps("stop_loss")] if by_premiums else [])]
+    premiums = gaps("stop_loss")
+    if coarse or (means.sign and order is Order.STOP_LOSS):
+        return [premiums]
+    if order is Order.CONVEX:
+        return [premiums, gaps("deficit")]
+    # With equal means the left tail is decided on E(d - X)+, which has no mean to drown it.
+    # Anywhere else that curve only repeats the premiums plus the gap in the means.
+    left = gaps("deficit", 2 * abs(means.faint))
+    return [premiums, left._replace(signs=left.signs * (left.first.value <= premiums.first.value))]
+
+
 def _judge(
     a: Risk, b: Risk, order: Order, tolerance: float, points: Array, exhaustive: bool
 ) -> Comparison:
-    coarse, tables = a._accuracy.coarse or b._accuracy.coarse, is_table(a) and is_table(b)
-    means = 0
-    if order is Order.STOCHASTIC:
-        names = ["sf", "cdf"]
-    else:
-        means = int(mean_band(a).against(mean_band(b), tolerance)[0])
-        # With equal means the left tail is decided on E(d - X)+, which has no mean to drown it.
-        names = (
-            ["stop_loss", "deficit"]
-            if (not means or order is Order.CONVEX) and not coarse
-            else ["stop_loss"]
-        )
-    curves = [Gaps.of(a, b, name, points, tolerance) for name in names]
+    tables = is_table(a) and is_table(b)
+    means = _Means() if order is Order.STOCHASTIC else _Means.of(a, b, tolerance)
+    curves = _curves(a, b, order, tolerance, points, means)
     higher = {sign: any(gaps.shows(sign) for gaps in curves) for sign in (1, -1)}
-    if tables and not tolerance and order is not Order.STOCHASTIC and not means:
+    if tables and not tolerance and order is not Order.STOCHASTIC and not means.sign:
         if (finer := _below_rounding(a, b, order, curves[0], higher)) is not None:
             return finer
-    notes = []
-    if means:
-        higher[means], higher[-means] = True, higher[-means] or order is Order.CONVEX
-        if order is Order.CONVEX:
-            notes.append(
-                f"Convex order needs equal means, and they are {_both(a.mean(), b.mean())}."
-            )
+    refutations, notes = [], []
+    if means.counted and order is Order.CONVEX:
+        higher = {1: True, -1: True}
+        notes.append(f"Convex order needs equal means, and they are {_both(a.mean(), b.mean())}.")
+    elif means.counted:
+        refutations.append((means.counted, f"The means are {_both(a.mean(), b.mean())}."))
     if not tables and not tolerance:
-        for sign, note in _refuted_by_supports(a, b, order, equal_means=not means):
-            notes += [] if higher[sign] else [note]
-            higher[sign] = True
+        refutations += _refuted_by_supports(a, b, order, equal_means=not means.sign)
+    for sign, note in refutations:
+        notes += [] if higher[sign] else [note]
+        higher[sign] = True
     relation = relation_from(higher[1], higher[-1])
-    if relation is Relation.EQUAL and coarse and not tolerance:
+    if relation is Relation.EQUAL and (a._accuracy.coarse or b._accuracy.coarse) and not tolerance:
         return undecided(order, f"The curves differ by less than the error of {_methods(a, b)}.")
-    exact = exhaustive and not tolerance
-    if exact and not tables:
-        # The other risk's curve is known less well than a table's, so a near tie is no proof.
-        close = mean_sign(a, b, tight=True) if order is not Order.STOCHASTIC and not means else 0
-        exact = not any(
-            not higher[sign] and (close == sign or any(gaps.leans(sign) for gaps in curves))
-            for sign in (1, -1)
-        ) and not (close and order is Order.CONVEX and relation is not Relation.INCOMPARABLE)
-    found = (witness(a, b, points, curves, sign, equal_means=not means) for sign in (1, -1))
+    # A near tie is no proof where it is more than rounding: in the means, or against a curve
+    # that is known less well than a table's.
+    leaning = not tables and any(
+        not higher[s] and gaps.leans(s) for s in (1, -1) for gaps in curves
+    )
+    doubtful = leaning or (bool(means.faint) and relation is not Relation.INCOMPARABLE)
+    exact = exhaustive and not tolerance and not doubtful
+    found = (witness(a, b, points, curves, sign, equal_means=not means.sign) for sign in (1, -1))
     return Comparison(
         order,
         relation,
         Basis.EXACT if exact else Basis.NUMERICAL,
         (*_what_was_checked(a, b, points, tolerance, exact), *notes),
         tuple(filter(None, found)),
-        crossings(a, b, points, curves[:1] if means else curves),
+        crossings(a, b, points, curves[:1] if means.sign else curves[:2]),
         None if exact else (float(points[0]), float(points[-1])),
     )
 

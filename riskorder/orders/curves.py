@@ -49,9 +49,11 @@ def band(risk: Risk, curve: str, x: Array) -> Band:
     slack = accuracy.slack(x)
     tail = risk._sf(x) if right else risk._cdf(risk._before(x))
     error = (accuracy.rounding + accuracy.drift) * value + slack * tail + 2 * accuracy.error
+    floor = accuracy.floor + (0.0 if right else accuracy.cdf_floor)
     if not is_table(risk):
-        floor = TINY + accuracy.floor + (0.0 if right else accuracy.cdf_floor)
-        error += 100 * floor * np.abs(x - risk._median)
+        error += 100 * (floor + TINY) * np.abs(x - risk._median)
+    elif floor:
+        error += floor * np.maximum(x - risk.support()[0], 0.0)
     return Band.around(value, error)
 
 

@@ -56,8 +56,11 @@ def deciding_points(table: DiscreteRisk, other: Risk, order: Order) -> Array:
     )
 
 
-def search_points(a: Risk, b: Risk, depth: float) -> Array:
-    """Quantiles of both out to probabilities of exp(-depth), kinks, and where the cdfs cross."""
+def search_points(a: Risk, b: Risk, order: Order, depth: float) -> Array:
+    """Quantiles of both out to probabilities of exp(-depth), and their kinks.
+
+    The gap between premiums is widest where the cdfs cross, so those points are added.
+    """
     outer = np.geomspace(8, depth, 70)
     levels = Levels.from_logits(np.concatenate([-outer, np.arange(-8, 8, 0.05), outer]))
     parts = []
@@ -65,12 +68,15 @@ def search_points(a: Risk, b: Risk, depth: float) -> Array:
         kinks = risk._kinks()
         kinks = np.append(kinks[:: len(kinks) // _MAX_KINKS + 1], kinks[-50:])
         parts += [risk._quantile(levels), kinks, risk._before(kinks), np.array(risk.support())]
-    points = np.unique(np.concatenate(parts))
+    points: Array = np.unique(np.concatenate(parts))
     points = points[(np.abs(points) < 1e290) & (points >= min(a.support()[0], b.support()[0]))]
+    if order is Order.STOCHASTIC or a._accuracy.coarse or b._accuracy.coarse:
+        return points
 
     def gap(x: Array) -> Array:
         first, second = a._levels(x), b._levels(x)
-        return np.where(first.above < 0.5, first.above - second.above, second.below - first.below)
+        gaps = np.where(first.above < 0.5, first.above - second.above, second.below - first.below)
+        return np.where(np.abs(gaps) > 1e-12 * np.minimum(first.above, first.below), gaps, 0.0)
 
     signs = np.sign(gap(points))
     turns = np.flatnonzero(signs[:-1] * signs[1:] < 0)

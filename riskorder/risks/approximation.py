@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Callable
 from functools import cached_property, partial
@@ -89,12 +90,23 @@ class Approximation(DiscreteRisk):  # type: ignore[override]  # attrs' unused in
         premiums = self._stop_loss(d)
         if self._enclosure and (finite := np.isfinite(d) & np.isfinite(premiums)).any():
             lower[finite], upper[finite] = self._enclosure(d[finite])
-            if self._origin and self._origin.kind != "compound":  # then the mean is the parts' own
-                carried = sum(part._accuracy.error for part in self._origin.parts)
-                least = self.mean() - 1e-12 * abs(self.mean()) - carried
-                lower[finite] = np.maximum(lower[finite], least - d[finite])
+            lower[finite] = np.maximum(lower[finite], self._premium_floor(d[finite]))
         upper[d >= self._ends[1]] = 0.0
         return np.clip(lower, 0.0, premiums), np.maximum(upper, premiums)
+
+    def _premium_floor(self, d: Array) -> Array:
+        """A lower bound from the parts alone, which holds beyond any lattice."""
+        if not self._origin:
+            return np.zeros(len(d))
+        if self._origin.kind == "compound":  # premiums of non-negative claims are superadditive
+            count, claim = self._origin.parts
+            usable = claim.support()[0] >= 0 and not count._known.coarse
+            with contextlib.suppress(ConvergenceError):
+                each = claim._stop_loss_bounds(np.maximum(d, 0.0))[0]
+                return np.asarray((1 - 1e-8) * count.mean() * each * usable)
+            return np.zeros(len(d))
+        carried = sum(part._accuracy.error for part in self._origin.parts)
+        return np.asarray(self.mean() - 1e-12 * abs(self.mean()) - carried - d)
 
     def _certainty_equivalent(self, g: Distortion) -> float:
         if any(tail.certainty_equivalent(g) == math.inf for tail in self._known.tails):

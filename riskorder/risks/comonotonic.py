@@ -19,7 +19,7 @@ from riskorder.numerics.values import tally
 from riskorder.risks import fallbacks
 from riskorder.risks.accuracy import Accuracy, combined
 from riskorder.risks.approximation import Origin, approximate
-from riskorder.risks.base import KernelRisk, Risk
+from riskorder.risks.base import KernelRisk, Risk, is_constant
 from riskorder.risks.conversion import RiskLike, as_risks
 from riskorder.risks.discrete import DiscreteRisk
 from riskorder.risks.families.exponential import Exponential
@@ -159,8 +159,13 @@ def comonotonic_sum(risks: Iterable[RiskLike]) -> Risk:
     for risk in map(tabulated, as_risks("risks", risks)):
         for part in risk.risks if isinstance(risk, ComonotonicSum) else [risk]:
             kinds.setdefault(_kind(part), []).append(part)
-    parts = [count * risk if count > 1 else risk for risk, count in tally(kinds.pop(None, []))]
+    parts: list[Risk] = [
+        count * risk if count > 1 else risk for risk, count in tally(kinds.pop(None, []))
+    ]
     parts += [_closed_sum(group) if len(group) > 1 else group[0] for group in kinds.values()]
+    if len(parts) == 2 and any(map(is_constant, parts)):
+        varying, sure = sorted(parts, key=is_constant)
+        return varying + sure.mean()
     return parts[0] if len(parts) == 1 else ComonotonicSum(tuple(parts))
 
 

@@ -55,10 +55,17 @@ class ExclusiveSum(KernelRisk):
         return np.asarray(sum(risk._stop_loss(d) for risk in self.risks))
 
 
+def _no_claim_rounding(risks: Sequence[Risk]) -> float:
+    return 4 * EPS * min(risk.cdf(0.0) for risk in risks)
+
+
 def no_claim(risks: Sequence[Risk]) -> float:
     """1 minus the sum of the claim probabilities; 0 if that is only rounding."""
-    rest = 1 - math.fsum(risk.sf(0.0) for risk in risks)
-    return 0.0 if abs(rest) <= 4 * EPS else rest
+    # Taken from the likeliest claim's cdf, which has the digits that 1 minus its chance lacks.
+    likeliest, *others = sorted(risks, key=lambda risk: risk.cdf(0.0))
+    rest = likeliest.cdf(0.0) - math.fsum(risk.sf(0.0) for risk in others)
+    # A typed probability near 1 can be off by more than that cdf's own rounding.
+    return 0.0 if -4 * EPS <= rest <= _no_claim_rounding(risks) else rest
 
 
 def exclusive_sum(risks: Sequence[Risk]) -> Risk:
@@ -67,7 +74,7 @@ def exclusive_sum(risks: Sequence[Risk]) -> Risk:
     values = np.concatenate([[0.0], *(risk.values[risk.values > 0] for risk in tables)])
     rest = no_claim(risks)
     masses = np.concatenate([[rest], *(risk.probabilities[risk.values > 0] for risk in tables)])
-    accuracy = combined(risk._accuracy for risk in risks)
-    accuracy = accuracy.rounded(min(2 * EPS / rest, 1e-10) if rest else 0.0)
+    own = Accuracy(rounding=8 * EPS, cdf_floor=_no_claim_rounding(risks))
+    accuracy = combined([own, *(risk._accuracy for risk in risks)])
     ends = float(values[masses > 0].min()), hull(risk._true_support() for risk in risks)[1]
     return approximate(values, masses, accuracy, ends)

@@ -119,15 +119,12 @@ def integrals_up(risk: Risk, f: Function, points: Array, stop: float = math.inf)
     return integrals_to_end(f, points, risk._median, end, risk._kinks(), beyond=beyond)
 
 
-def integrals_down(risk: Risk, f: Function, points: Array) -> Array:
-    """Integrals of f from the lower end of the support to the points."""
+def integrals_down(risk: Risk, f: Function, points: Array, start: float = -math.inf) -> Array:
+    """Integrals of f from `start` to the points; f vanishes below the risk's support."""
+    end = start if math.isfinite(start) else risk._horizon[0]
+    beyond = "nothing" if math.isfinite(start) else _beyond(risk, right=False)
     return integrals_to_end(
-        lambda x: f(-x),
-        -points,
-        -risk._median,
-        -risk._horizon[0],
-        -risk._kinks(),
-        beyond=_beyond(risk, right=False),
+        lambda x: f(-x), -points, -risk._median, -end, -risk._kinks(), beyond=beyond
     )
 
 

@@ -76,6 +76,13 @@ class Layer(KernelRisk):
             return super()._stop_loss_inside(d)
         return fallbacks.difference(self.base, self.attachment + d, self.attachment + self.limit)
 
+    def _deficit_inside(self, d: Array) -> Array:
+        # On the base's own scale, where the quadrature knows how much rounding to expect.
+        ends = self.attachment + d
+        areas = fallbacks.integrals_down(self.base, self.base._cdf, ends, self.attachment)
+        widths = ends - self.attachment
+        return d * np.divide(areas, widths, out=self.base._cdf(ends), where=widths > 0)
+
     def _layer(self, attachment: float, limit: float) -> Risk:
         if attachment < 0:
             return super()._layer(attachment, limit)
