@@ -189,6 +189,17 @@ def test_a_faint_gap_in_the_means_is_not_taken_for_a_crossing(rarity):
     assert convex.relation is Relation.INCOMPARABLE or not convex.proven
 
 
+def test_dominance_that_leaves_the_mean_unmoved_is_no_proof():
+    book = ro.Portfolio([ro.DiscreteRisk.two_point(1, 1e-20)] * 2)
+    noise = ro.DiscreteRisk([0, 1], [0.5, 0.5])
+    a, b = (
+        ro.independent_sum([p.total(), noise])
+        for p in (book, book.with_dependence(ro.Comonotonic()))
+    )
+    found = ro.compare(a, b, "stochastic")  # the means are equal, so neither can dominate
+    assert found.relation is Relation.INCOMPARABLE or not found.proven
+
+
 def test_sums_of_unbounded_counts():
     counts = [stats.poisson(2), stats.geom(0.3)]
     together = ro.comonotonic_sum(counts)

@@ -96,6 +96,22 @@ def test_certainty_equivalents_on_a_heavy_tail(g, formula):
     )
 
 
+def test_weight_beyond_the_range_of_floats():
+    def peak(f, at):
+        return f(at) * mp.quad(lambda z: f(z) / f(at), mp.linspace(-20, 120, 29))
+
+    # Over normal scores z, x has a closed form and the distorted law a simple density.
+    wang = peak(lambda z: (mp.ncdf(-z) ** (-1 / mp.mpf(1.05)) - 1) * mp.npdf(z - 1), 21)
+    assert ro.Pareto(1.05, 1).certainty_equivalent(distortions.Wang(1)) == close(wang, 1e-9)
+    hazard = peak(lambda z: 2 * mp.exp(2 * z) * mp.ncdf(-z) ** 0.1, 20)
+    assert ro.Lognormal(0, 2).certainty_equivalent(distortions.ProportionalHazard(0.1)) == close(
+        hazard, 1e-9
+    )
+    assert ro.Exponential(1).certainty_equivalent(distortions.ProportionalHazard(0.001)) == close(
+        1000, 1e-9
+    )
+
+
 def test_left_tails_and_limited_means_do_not_cancel():
     assert (-ro.Exponential(1)).stop_loss(-1e-10) == close(0.5e-20, 1e-9)
     assert (-ro.Lognormal(0, 1)).stop_loss(-1e-6) == close(

@@ -63,6 +63,10 @@ class Distortion(Value, abc.ABC):
                 weights[near_one] = 1 - self.dual()._apply(cdf[near_one])
         return weights
 
+    def _log_apply(self, log_u: Array) -> Array | None:
+        """log g(u) for u too small for a float, where g gives such u real weight."""
+        return None
+
     def _value_of(self, risk: Risk) -> float | None:
         """The certainty equivalent, where it needs no integral."""
         return None

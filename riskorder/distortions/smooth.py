@@ -34,6 +34,9 @@ class ProportionalHazard(Distortion):
     def _apply(self, u: Array) -> Array:
         return u**self.r
 
+    def _log_apply(self, log_u: Array) -> Array:
+        return self.r * log_u
+
 
 @attrs.frozen(slots=False, init=False)
 class DualPower(Distortion):
@@ -73,6 +76,9 @@ class Wang(Distortion):
 
     def _apply(self, u: Array) -> Array:
         return special.ndtr(special.ndtri(u) + self.shift)
+
+    def _log_apply(self, log_u: Array) -> Array:
+        return np.asarray(special.log_ndtr(special.ndtri_exp(log_u) + self.shift))
 
 
 @attrs.frozen(slots=False, init=False)
@@ -114,6 +120,9 @@ class Beta(Distortion):
 
     def _apply(self, u: Array) -> Array:
         return special.betainc(self.a, self.b, u)
+
+    def _log_apply(self, log_u: Array) -> Array:
+        return np.asarray(self.a * log_u - np.log(self.a) - special.betaln(self.a, self.b))
 
 
 @attrs.frozen(slots=False, init=False)

@@ -59,15 +59,13 @@ def screen(
     def exceeds(curve: str) -> Mask:
         return _exceeds([band(total, curve, points) for total in totals], first_new)
 
+    means = _exceeds([mean_band(total) for total in totals], first_new)
+    unequal = means | means.T
     if order is not Order.STOP_LOSS:
         dominance = exceeds("sf") | exceeds("cdf").T
         if order is Order.STOCHASTIC:
-            return dominance | dominance.T, ~dominance
-    higher, means = (
-        exceeds("stop_loss"),
-        _exceeds([mean_band(total) for total in totals], first_new),
-    )
-    unequal = means | means.T
+            return (dominance & dominance.T) | unequal, ~(dominance | means)
+    higher = exceeds("stop_loss")
     left_only = exceeds("deficit") & ~higher
     plain = (higher | higher.T) & ~(left_only | left_only.T)
     if order is Order.CONVEX:

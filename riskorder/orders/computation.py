@@ -10,7 +10,7 @@ import numpy as np
 from riskorder.errors import ConvergenceError
 from riskorder.numerics.types import EPS, Array
 from riskorder.orders.comparison import Comparison, undecided
-from riskorder.orders.curves import mean_band
+from riskorder.orders.curves import mean_band, mean_sign
 from riskorder.orders.gaps import Gaps, crossings, witness
 from riskorder.orders.points import breakpoints, deciding_points, search_points
 from riskorder.orders.terms import Basis, Order, Relation, relation_from
@@ -127,6 +127,9 @@ def _judge(
         not higher[s] and gaps.leans(s) for s in (1, -1) for gaps in curves
     )
     doubtful = leaning or (bool(means.faint) and relation is not Relation.INCOMPARABLE)
+    if order is Order.STOCHASTIC and tables and higher[1] != higher[-1]:
+        # Strict dominance moves the mean. If it did not, rounding may hide the other direction.
+        doubtful = not (_are_typed(a, b) or mean_sign(a, b))
     exact = exhaustive and not tolerance and not doubtful
     found = (witness(a, b, points, curves, sign, equal_means=not means.sign) for sign in (1, -1))
     return Comparison(
@@ -140,6 +143,11 @@ def _judge(
     )
 
 
+def _are_typed(a: Risk, b: Risk) -> bool:
+    """Whether the masses were given, not computed, so that no gap can hide in their rounding."""
+    return max(a._accuracy.rounding, b._accuracy.rounding) <= 8 * EPS
+
+
 def _below_rounding(
     a: Risk, b: Risk, order: Order, premiums: Gaps, higher: dict[int, bool]
 ) -> Comparison | None:
@@ -149,7 +157,7 @@ def _below_rounding(
         return None
     dominance, seen = _decide(a, b, Order.STOCHASTIC, 0.0), relation_from(higher[1], higher[-1])
     if dominance.relation in (Relation.LESS, Relation.GREATER):
-        if max(a._accuracy.rounding, b._accuracy.rounding) <= 8 * EPS:  # typed, not computed
+        if _are_typed(a, b):
             relation = dominance.relation if order is Order.STOP_LOSS else Relation.INCOMPARABLE
             note = (
                 "One risk dominates the other stochastically, so the means differ, if only "

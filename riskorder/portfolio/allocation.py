@@ -105,6 +105,12 @@ def _bulk_shares(
     return policies.amounts * np.where(likely, 1 - switched, switched)
 
 
+def _negligible(g: Distortion) -> float:
+    """A mass that no share can feel, even if a hundred million such are dropped."""
+    tails = np.logspace(-272, -10, 263)
+    return float(tails[np.maximum(g(tails), g.dual()(tails)) < 1e-14].max(initial=tails[0])) * 1e-8
+
+
 def _price_density(masses: Array, g: Distortion) -> tuple[Array, Array]:
     """The distorted weights of sorted atoms, and their ratios to the masses."""
     cdf, sf = running_sum(masses)[:-1].clip(0, 1), tail_sums(masses)[1:].clip(0, 1)
@@ -134,6 +140,7 @@ def allocate(marginals: Marginals, grouping: Grouping, g: Distortion) -> Array:
 
     # Forwards: the law of each partial sum, and where each pair of outcomes lands in the next.
     values, laws, landings, pairs = units(start.values), [start.probabilities], [], 0
+    negligible = _negligible(g)
     drift = 0.0 if lattice else 4 * EPS * math.sqrt(len(shares))
     for done, group in enumerate(groups):
         pairs += (size := len(values) * len(group.masses))
@@ -149,7 +156,7 @@ def allocate(marginals: Marginals, grouping: Grouping, g: Distortion) -> Array:
             else np.repeat(np.arange(len(starts)), np.diff(starts, append=size))
         )
         masses = np.bincount(landing, np.outer(group.masses, laws[-1]).ravel())
-        kept = masses > 1e-280
+        kept = masses > negligible
         landings.append(np.where(kept, np.cumsum(kept) - 1, -1).astype(np.int32)[landing])
         values = values[kept]
         laws.append(masses[kept].astype(np.float64))

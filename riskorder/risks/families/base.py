@@ -9,6 +9,9 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
+from riskorder.distortions.base import Distortion
+from riskorder.errors import ConvergenceError
+from riskorder.numerics.quadrature import PROMISED, flat, integrate
 from riskorder.numerics.types import Array, Function
 from riskorder.risks.accuracy import CLOSED_FORM, Accuracy
 from riskorder.risks.base import KernelRisk, Risk
@@ -58,6 +61,33 @@ class Family(KernelRisk):
 
     @abc.abstractmethod
     def _criteria(self) -> Criteria: ...
+
+    def _log_sf(self, log_x: Array) -> Array | None:
+        """log P(X > x) far in the tail, where either may be out of a float's range."""
+        return None
+
+    def _certainty_equivalent(self, g: Distortion) -> float:
+        try:
+            return super()._certainty_equivalent(g)
+        except ConvergenceError:
+            if (far := self._far_value(g)) is None:
+                raise
+        return self.layer(0, self._horizon[1]).certainty_equivalent(g) + far
+
+    def _far_value(self, g: Distortion) -> float | None:
+        """The part of a certainty equivalent that lies beyond the floats, found in logarithms."""
+
+        def weight(log_x: Array) -> Array:
+            log_sf = self._log_sf(log_x)
+            log_g = None if log_sf is None else g._log_apply(log_sf)
+            return np.full(len(log_x), np.nan) if log_g is None else np.exp(log_g + log_x)
+
+        if self.support()[0] < 0:
+            return None
+        edges = math.log(self._horizon[1]) + np.append(0.0, np.geomspace(1e-3, 1e6, 200))
+        parts, errors = integrate(flat(weight), edges[:-1], edges[1:], rtol=1e-10)
+        far = float(parts.sum())
+        return far if math.isfinite(far) and errors.sum() + parts[-1] <= PROMISED * far else None
 
     def _scaled(self, factor: float) -> Risk:
         """The member of the family that is a positive multiple of this one."""

@@ -25,6 +25,9 @@ class HazardFamily(Family):
     def _sf_inside(self, x: Array) -> Array:
         return np.exp(-self._hazard(x))
 
+    def _log_sf(self, log_x: Array) -> Array:
+        return -self._hazard(np.exp(np.minimum(log_x, 700.0)))
+
     def _cdf_inside(self, x: Array) -> Array:
         return -np.expm1(-self._hazard(x))
 

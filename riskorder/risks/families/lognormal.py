@@ -56,6 +56,9 @@ class Lognormal(Family):
     def _sf_inside(self, x: Array) -> Array:
         return special.ndtr(-self._score(x))
 
+    def _log_sf(self, log_x: Array) -> Array:
+        return np.asarray(special.log_ndtr((self.mu - log_x) / self.sigma))
+
     def _cdf_inside(self, x: Array) -> Array:
         return special.ndtr(self._score(x))
 

@@ -52,6 +52,9 @@ class Pareto(HazardFamily):
     def _hazard(self, x: Array) -> Array:
         return self.shape * self._log_growth(x)
 
+    def _log_sf(self, log_x: Array) -> Array:
+        return -self.shape * np.logaddexp(0.0, log_x - math.log(self.scale))
+
     def _inverse_hazard(self, h: Array) -> Array:
         return self.scale * np.expm1(h / self.shape)
 
