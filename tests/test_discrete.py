@@ -79,6 +79,17 @@ def test_sum_without_a_lattice_merges_atoms():
     assert total.probabilities[-1] == 0.5**18
 
 
+@pytest.mark.parametrize(("q", "rest"), [(0.9993, 0.0007), (0.9, 0.1), (0.9999997, 0.0000003)])
+def test_complements_mean_what_was_typed(q, rest):
+    typed = ro.DiscreteRisk([0, 1], [rest, q])
+    assert ro.DiscreteRisk.two_point(1, q) == typed == ro.Portfolio.from_policies([1], [q]).total()
+    book = ro.Portfolio.from_policies([1, 2], [q, rest])
+    for dependence in (ro.MutuallyExclusive(), ro.Countermonotonic()):
+        assert list(book.with_dependence(dependence).total().values) == [1, 2]
+    hedged = ro.Portfolio.from_policies([-1, 2], [q, rest], groups=[0, 0])
+    assert list(hedged.total().values) == [-1, 2]
+
+
 def test_a_huge_atom_does_not_blur_small_ones():
     risk = ro.DiscreteRisk([1e-5 * math.pi, 4e-5, 1e13], [0.5, 0.25, 0.25])
     assert len((risk - 1e-6).values) == len(risk.layer(1e-6).values) == 3

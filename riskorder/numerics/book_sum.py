@@ -20,6 +20,7 @@ from riskorder.numerics.convolution import (
     dense,
     too_many_atoms,
 )
+from riskorder.numerics.lattice import complement
 from riskorder.numerics.laws import Laws
 from riskorder.numerics.tilting import LatticeLaw
 from riskorder.numerics.types import EPS, TINY, Array, Integers
@@ -45,9 +46,11 @@ def _factors(amounts: Integers, probabilities: Array, laws: Laws, least: float) 
 def _small_sum(amounts: Integers, probabilities: Array, laws: Laws, low: int) -> Atoms:
     """The same as the general route, without its overhead; graphs need thousands of these."""
     masses = np.ones(1)
-    for amount, probability in zip(amounts.tolist(), probabilities.tolist()):
+    for amount, *chances in zip(
+        amounts.tolist(), complement(probabilities).tolist(), probabilities.tolist()
+    ):
         law = np.zeros(abs(amount) + 1)
-        law[0], law[-1] = 1 - probability, probability
+        law[0], law[-1] = chances
         masses = np.convolve(masses, law if amount > 0 else law[::-1])
     for atoms in laws.each():
         masses = np.convolve(masses, dense(atoms))

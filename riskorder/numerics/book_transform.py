@@ -11,6 +11,7 @@ import numpy as np
 
 from riskorder.numerics.atoms import run_starts
 from riskorder.numerics.convolution import MAX_WORK, too_many_atoms
+from riskorder.numerics.lattice import complement
 from riskorder.numerics.laws import Laws
 from riskorder.numerics.row_transform import Rows, TiltedRows
 from riskorder.numerics.spectra import jump_exponent, rotations, wrapped_fft
@@ -71,7 +72,7 @@ class Book:
         likely = probabilities > 0.5
         self.offset = int(amounts[likely].sum())
         amounts = np.where(likely, -amounts, amounts)
-        probabilities = np.where(likely, 1 - probabilities, probabilities)
+        probabilities = np.where(likely, complement(probabilities), probabilities)
         small = probabilities <= _SMALL_ODDS
         others = Laws.two_point(amounts[~small], probabilities[~small])
         self.rows = [Rows(block) for part in (laws, others) for block in part.blocks()]

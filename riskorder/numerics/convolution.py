@@ -7,6 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from riskorder.errors import TooLargeError
 from riskorder.numerics.atoms import merge_atoms, run_starts
+from riskorder.numerics.lattice import complement
 from riskorder.numerics.types import Array, Integers
 
 MAX_LATTICE_POINTS = 25_000_000
@@ -110,7 +111,7 @@ def add_off_lattice(
 
 def claim_counts(probabilities: Array, least: float) -> Atoms:
     """The law of the number of independent events that happen."""
-    laws = np.column_stack([1 - probabilities, probabilities])
+    laws = np.column_stack([complement(probabilities), probabilities])
     while len(laws) > 1 and (width := laws.shape[1]) < 40:
         if len(laws) % 2:
             laws = np.vstack([laws, np.eye(1, width)])

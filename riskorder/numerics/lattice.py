@@ -99,6 +99,16 @@ def as_typed(
     return combine(terms), drift, drift * 2 * cancelling
 
 
+def complement(probabilities: Array) -> Array:
+    """1 - p as it would be typed: 1 - 0.9993 is 0.0007, which floats miss in the 14th digit."""
+    result, likely = 1 - probabilities, probabilities > 0.5
+    if likely.any():
+        digits = np.rint(probabilities[likely] * 1e12)
+        typed = digits / 1e12 == probabilities[likely]
+        result[likely] = np.where(typed, (1e12 - digits) / 1e12, result[likely])
+    return result
+
+
 def round_step(step: float) -> float:
     """The smallest of 1, 2 or 5 times a power of ten that is at least `step`."""
     exponent = math.floor(math.log10(step))

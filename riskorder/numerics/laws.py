@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from riskorder.numerics.atoms import run_starts
-from riskorder.numerics.lattice import whole_steps
+from riskorder.numerics.lattice import complement, whole_steps
 from riskorder.numerics.types import Array, Integers, Mask
 
 _BLOCK = 2**19
@@ -45,7 +45,7 @@ class Laws(NamedTuple):
     def two_point(cls, amounts: NDArray[Any], probabilities: Array) -> "Laws":
         """Laws that are `amounts` with `probabilities` strictly inside (0, 1), else 0."""
         values = np.column_stack([np.minimum(amounts, 0), np.maximum(amounts, 0)])
-        masses = np.column_stack([1 - probabilities, probabilities])
+        masses = np.column_stack([complement(probabilities), probabilities])
         masses[amounts < 0] = masses[amounts < 0, ::-1]
         return cls(2 * np.arange(len(amounts) + 1), values.ravel(), masses.ravel())
 
@@ -144,8 +144,8 @@ def comonotonic_policies(groups: Integers, amounts: NDArray[Any], probabilities:
 
 def _comonotonic_block(groups: Integers, amounts: NDArray[Any], probabilities: Array) -> Laws:
     gain = amounts < 0
-    above = np.where(gain, 1 - probabilities, probabilities)
-    below = np.where(gain, probabilities, 1 - probabilities)
+    above = np.where(gain, complement(probabilities), probabilities)
+    below = np.where(gain, probabilities, complement(probabilities))
     order = np.lexsort((below, -above, groups) if gain.any() else (-above, groups))
     groups, amounts, above, below = groups[order], amounts[order], above[order], below[order]
     starts = run_starts(groups)
@@ -159,9 +159,7 @@ def _comonotonic_block(groups: Integers, amounts: NDArray[Any], probabilities: A
     sf[slots], cdf[slots] = above, below
     next_sf, next_cdf = np.roll(sf, -1), np.roll(cdf, -1)
     next_sf[firsts - 1], next_cdf[firsts - 1] = 0.0, 1.0
-    # Only a typed probability is exact, so differences are taken on the side it was typed.
-    from_above = (sf <= 0.5) | (not gain.any())
-    masses = np.where(from_above, sf - next_sf, next_cdf - cdf)
+    masses = np.where(sf <= 0.5, sf - next_sf, next_cdf - cdf)
     masses[masses <= 2.0**-51 * np.minimum(sf, next_cdf)] = 0.0
     owners = np.repeat(np.arange(len(starts)), sizes + 1)
     return Laws.gathered(owners, _restarting_sums(steps, firsts, sizes + 1), masses)

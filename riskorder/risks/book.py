@@ -14,7 +14,7 @@ from riskorder.errors import TooLargeError
 from riskorder.numerics.book_sum import book_sum, width
 from riskorder.numerics.convolution import MAX_LATTICE_POINTS, add_off_lattice, dense
 from riskorder.numerics.grids import Grid, Ladder, Piece
-from riskorder.numerics.lattice import Lattice, find_lattice, multiples_of, round_step
+from riskorder.numerics.lattice import Lattice, complement, find_lattice, multiples_of, round_step
 from riskorder.numerics.laws import Laws
 from riskorder.numerics.tilting import LatticeLaw
 from riskorder.numerics.types import EPS, Array
@@ -88,9 +88,10 @@ def _off_lattice(summands: Summands) -> DiscreteRisk:
     losses = np.maximum(amounts, 0).sum() + np.maximum(laws.highs, 0).sum()
     drift = EPS * min(summands.size, 4 * math.sqrt(summands.size))
     own = summands.accuracy.rounded(0.0, drift, drift * float(min(gains, losses)))
+    chances = summands.probabilities
     policies = (
-        (np.array([0.0, amount]), np.array([1 - q, q]))
-        for amount, q in zip(summands.amounts, summands.probabilities)
+        (np.array([0.0, amount]), np.array(masses))
+        for amount, *masses in zip(amounts, complement(chances), chances)
     )
     values, masses = add_off_lattice(
         itertools.chain(summands.laws.each(), policies), own.drift, own.shift

@@ -18,7 +18,7 @@ from riskorder.numerics.atoms import (
     summation_error,
     tail_sums,
 )
-from riskorder.numerics.lattice import as_typed, find_lattice
+from riskorder.numerics.lattice import as_typed, complement, find_lattice
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.tables import weighted_rows
 from riskorder.numerics.types import Array, Integers, Numbers, Scalar
@@ -72,8 +72,10 @@ class DiscreteRisk(KernelRisk):
     @staticmethod
     def two_point(amount: Scalar, probability: Scalar) -> DiscreteRisk:
         """The risk that pays `amount` with this probability, and 0 otherwise."""
-        q = inputs.as_probability("probability", probability)
-        return from_atoms(np.array([0.0, inputs.as_number("amount", amount)]), np.array([1 - q, q]))
+        q = np.array([inputs.as_probability("probability", probability)])
+        return from_atoms(
+            np.array([0.0, inputs.as_number("amount", amount)]), np.append(complement(q), q)
+        )
 
     @staticmethod
     def from_sample(
