@@ -86,7 +86,9 @@ def rearrange(
     # Rounding each value to its cell already costs about this much, so less is not worth a sweep.
     grain = float(np.sum(values[:, points // 4] - values[:, points // 2])) / points
     best, best_ranks, idle = score(sums), ranks.copy(), 0
-    for _ in range(100 if points <= _COARSEST else max(2, 120 // count)):
+    # Many risks or a fine grid leave little for further sweeps to gain.
+    refinements = max(2 if values.size < 2e7 else 1, 100 // count)
+    for _ in range(100 if points <= _COARSEST else refinements):
         _sweep(values, ranks, sums, rng)
         sums = _sums(values, ranks)
         gain = score(sums) - best

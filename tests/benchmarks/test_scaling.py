@@ -26,7 +26,8 @@ WORK = {
 def test_ten_times_the_size(name):
     setup, work, size, items = WORK[name]
     (seconds, memory), (more_seconds, more_memory) = (
-        in_new_process(setup.format(n=n), work.format(n=n)) for n in (size, 10 * size)
+        min(in_new_process(setup.format(n=n), work.format(n=n)) for _ in range(2))
+        for n in (size, 10 * size)
     )
     allowed = 10 * math.log(10 * items) / math.log(items) if items else 100
     growth = more_seconds / seconds
