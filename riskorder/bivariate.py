@@ -48,7 +48,7 @@ class BivariateRisk(Value):
 
     def __init__(self, x: RiskLike, y: RiskLike, dependence: Dependence) -> None:
         risks = as_risk("x", x), as_risk("y", y)
-        fitted = as_dependence(dependence)._fitted(risks)
+        fitted = as_dependence("dependence", dependence)._fitted(risks)
         self._fill(x=risks[0], y=risks[1], dependence=dependence, _fitted=fitted)
 
     @staticmethod
@@ -159,11 +159,8 @@ class BivariateRisk(Value):
         if fitted == Independent() or fitted._is_extreme(risks, positively):
             return True
         if isinstance(fitted, Gaussian | Archimedean):
-            return (
-                (fitted._kendall_tau() or 0.0) > 0
-                if positively
-                else (fitted._kendall_tau() or 0.0) < 0
-            )
+            tau = fitted._kendall_tau() or 0.0
+            return tau > 0 if positively else tau < 0
         found = scan(*risks, fitted, Independent())
         if found.second_more if positively else found.first_more:
             return False

@@ -13,6 +13,13 @@ from tests import oracle
 from tests.oracle import close
 
 
+def all_couplings(risks):
+    """Each joint outcome's sum, and the equations that give their masses these marginals."""
+    cells = np.array(list(itertools.product(*(risk.values for risk in risks))))
+    rows = [1.0 * (cells[:, i] == x) for i, risk in enumerate(risks) for x in risk.values]
+    return cells.sum(axis=1), rows, np.concatenate([risk.probabilities for risk in risks])
+
+
 @given(oracle.tables(), st.integers(0, 7))
 def test_premium_range_with_a_known_correlation(tables, d):
     x, y, masses = [0, 1, 4], [0, 2, 3], tables[1] / tables[1].sum()
@@ -47,12 +54,8 @@ def test_linear_program_with_rare_large_losses():
 
 @given(st.lists(oracle.risks(max_size=3), min_size=3, max_size=3), st.integers(-5, 15))
 def test_premium_range_of_three_against_a_linear_program(risks, d):
-    cells = np.array(list(itertools.product(*(risk.values for risk in risks))))
-    rows = [1.0 * (cells[:, i] == x) for i, risk in enumerate(risks) for x in risk.values]
-    targets, payoff = (
-        np.concatenate([risk.probabilities for risk in risks]),
-        np.maximum(cells.sum(axis=1) - d, 0),
-    )
+    sums, rows, targets = all_couplings(risks)
+    payoff = np.maximum(sums - d, 0)
     low, high = (s * optimize.linprog(s * payoff, A_eq=rows, b_eq=targets).fun for s in (1, -1))
     members = ro.FrechetClass(risks)
     floor = members.min_stop_loss(d)
@@ -95,9 +98,7 @@ def test_value_at_risk_with_infinite_ends():
 )
 def test_discrete_value_at_risk_against_a_linear_program(samples, level):
     risks = [ro.DiscreteRisk.from_sample(sample) for sample in samples]
-    cells = np.array(list(itertools.product(*(risk.values for risk in risks))))
-    rows = [1.0 * (cells[:, i] == x) for i, risk in enumerate(risks) for x in risk.values]
-    targets, sums = np.concatenate([risk.probabilities for risk in risks]), cells.sum(axis=1)
+    sums, rows, targets = all_couplings(risks)
     members = ro.FrechetClass(risks)
     for sign, found in (
         (1, members.worst_value_at_risk(level, 300, 0)),

@@ -69,8 +69,9 @@ class Bound(Value, Generic[_Shape]):
     def _each(self, build: Callable[..., object] | None) -> Any:
         # Built on demand: a thousand retentions should not cost a thousand laws.
         built = np.full(np.shape(self.value), None)
-        for index in np.ndindex(built.shape) if build else ():
-            built[index] = build and build(*(float(column[index]) for column in self._arguments))
+        if build:
+            for index in np.ndindex(built.shape):
+                built[index] = build(*(float(column[index]) for column in self._arguments))
         return read_only(built) if built.ndim else built[()]
 
     @cached_property

@@ -122,8 +122,7 @@ class FrechetClass(Value):
         if isinstance(self._safest, str):
             raise UndecidedError(
                 f"no safest dependence is known for these {len(self._book):,} risks: they cannot "
-                "be "
-                f"mutually exclusive, since {self._safest}; near_safest() gives an unproven one"
+                f"be mutually exclusive, since {self._safest}; near_safest() gives an unproven one"
             )
         return self._safest
 

@@ -19,6 +19,7 @@ from riskorder.numerics.matrices import as_correlation, correlation_matrix, squa
 from riskorder.numerics.types import EPS, Array, Numbers, Scalar
 from riskorder.numerics.values import Value, array_key
 from riskorder.portfolio.portfolio import Portfolio
+from riskorder.risks.base import Risk
 from riskorder.risks.discrete import DiscreteRisk
 
 Among = Literal["all", "diatomic", "comonotonic_diatomic"]
@@ -76,6 +77,9 @@ class JointMomentClass(Value):
         return Moments(
             math.fsum(self.means * signs), math.sqrt(variance) if variance > noise else 0.0
         )
+
+    def _envelope(self) -> Risk:
+        return self._sum(self._matrix(riskiest=True)).envelope()
 
     def _with_sum(
         self, matrix: Array, signs: Array, total: DiscreteRisk | None
@@ -175,9 +179,8 @@ class JointMomentClass(Value):
             correlation = self._pair_correlation(f"among={among!r}")
             if among == "comonotonic_diatomic" and correlation <= 0:
                 raise InvalidInputError(
-                    f"correlation is {correlation:g}: for comonotonic couples it must lie in (0, "
-                    "1]; "
-                    "use among='diatomic'"
+                    f"correlation is {correlation:g}: for comonotonic couples it must lie in "
+                    "(0, 1]; use among='diatomic'"
                 )
             if (
                 correlation < 1 and self.stds.all()
@@ -189,8 +192,7 @@ class JointMomentClass(Value):
                     d,
                     partial(self._diatomic_couple, among),
                 )
-        envelope = self._sum(self._matrix(riskiest=True)).envelope()
-        return at_retentions(envelope._stop_loss, d, partial(self._extreme, True))
+        return at_retentions(self._envelope()._stop_loss, d, partial(self._extreme, True))
 
     @overload
     def min_stop_loss(self, d: Scalar) -> Bound[float]: ...

@@ -124,7 +124,7 @@ class Split(NamedTuple):
 
     def extreme(self, of_loss: bool, largest: bool) -> float:
         own, other = self.floors()[:: 1 if of_loss else -1]
-        if not (self.loss if of_loss else self.gain) or not (self.gain if of_loss else self.loss):
+        if not (self.loss and self.gain):
             return self.shared * bool(self.loss if of_loss else self.gain)
         return max(self.shared - other, own) if largest else own
 

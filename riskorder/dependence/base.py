@@ -16,7 +16,7 @@ from riskorder.numerics.types import EPS, Array, Integers
 from riskorder.numerics.values import Value
 from riskorder.risks.accuracy import combined
 from riskorder.risks.approximation import Origin, approximate
-from riskorder.risks.base import Risk, is_constant
+from riskorder.risks.base import Risk, varying
 from riskorder.risks.discrete import DiscreteRisk
 from riskorder.risks.summands import coupling_error, summed_ends
 
@@ -78,10 +78,10 @@ class Dependence(Value, abc.ABC):
 
     def _is_extreme(self, risks: Sequence[Risk], riskiest: bool) -> bool:
         """Whether, on these risks, this is comonotonicity, or the lower Frechet bound."""
-        return sum(not is_constant(risk) for risk in risks) < 2
+        return len(varying(risks)) < 2
 
 
-def as_dependence(value: object, name: str = "dependence") -> Dependence:
+def as_dependence(name: str, value: object) -> Dependence:
     if isinstance(value, type) and issubclass(value, Dependence):
         raise InvalidInputError(f"{name} is the class {value.__name__}: write {value.__name__}()")
     if not isinstance(value, Dependence):

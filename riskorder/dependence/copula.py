@@ -15,7 +15,7 @@ from riskorder.dependence.simulation import simulated_sum
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import Array
 from riskorder.risks.approximation import Origin, approximate
-from riskorder.risks.base import Risk, is_constant
+from riskorder.risks.base import Risk, varying
 from riskorder.risks.comonotonic import comonotonic_sum
 from riskorder.risks.discrete import DiscreteRisk
 from riskorder.risks.mixture import as_tables
@@ -32,7 +32,7 @@ class Copula(Ranked):
         return 1e-11
 
     def _total(self, risks: Sequence[Risk], seed: int) -> Risk:
-        if sum(not is_constant(risk) for risk in risks) < 2:
+        if len(varying(risks)) < 2:
             return comonotonic_sum(risks)
         if len(risks) > 2:
             return simulated_sum(self, risks, seed)

@@ -21,7 +21,7 @@ from riskorder.numerics.levels import Levels
 from riskorder.numerics.matrices import as_correlation, correlation_matrix, square_root
 from riskorder.numerics.types import Array, Integers, Numbers, Scalar
 from riskorder.numerics.values import array_key
-from riskorder.risks.base import Risk, is_constant
+from riskorder.risks.base import Risk, varying
 from riskorder.risks.families.normal import Normal
 
 
@@ -83,8 +83,8 @@ class Elliptical(Copula):
         return 2 / math.pi * math.asin(self._matrix[0, 1])
 
     def _is_extreme(self, risks: Sequence[Risk], riskiest: bool) -> bool:
-        varying = np.flatnonzero([not is_constant(risk) for risk in risks])
-        pairs = self._matrix[np.ix_(varying, varying)][np.triu_indices(len(varying), 1)]
+        live = varying(risks)
+        pairs = self._matrix[np.ix_(live, live)][np.triu_indices(len(live), 1)]
         return bool((pairs == (1 if riskiest else -1)).all())
 
 

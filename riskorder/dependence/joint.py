@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import attrs
 import numpy as np
@@ -36,6 +36,12 @@ class JointSample(Dependence):
         self, table: Any, weights: Numbers | None = None, periods: int | None = None
     ) -> None:
         self._keep(*weighted_rows(read_table(table)[1], weights, periods))
+
+    @classmethod
+    def _of_rows(cls, rows: Array, masses: Array) -> Self:
+        sample = object.__new__(cls)
+        sample._keep(rows, masses)
+        return sample
 
     def _keep(self, rows: Array, masses: Array) -> None:
         order = np.lexsort((masses, *rows.T[::-1]))
@@ -71,9 +77,7 @@ class JointSample(Dependence):
         return self
 
     def _reordered(self, order: Integers) -> Dependence:
-        twin = object.__new__(type(self))
-        twin._keep(self.rows[:, order], self.probabilities)
-        return twin
+        return self._of_rows(self.rows[:, order], self.probabilities)
 
     def _table(self, risks: Sequence[DiscreteRisk]) -> Table:
         return self._outcomes

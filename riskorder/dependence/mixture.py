@@ -33,8 +33,7 @@ class DependenceMixture(Dependence):
     weights: Array = attrs.field(eq=array_key)
 
     def __init__(self, dependences: Iterable[Dependence], weights: Numbers) -> None:
-        items = inputs.as_list("dependences", dependences, "dependences")
-        checked = [as_dependence(item, f"dependences[{i}]") for i, item in enumerate(items)]
+        checked = inputs.as_each("dependences", dependences, "dependences", as_dependence)
         parts, shares = inputs.as_weighted("dependences", checked, weights)
         self._fill(dependences=parts, weights=shares)
 

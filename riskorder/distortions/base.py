@@ -92,7 +92,7 @@ class Dual(Distortion):
         return self.primal._apply_dual(u)
 
 
-def as_distortion(g: object, name: str = "g") -> Distortion:
+def as_distortion(name: str, g: object) -> Distortion:
     if not isinstance(g, Distortion):
         raise InvalidInputError(
             f"{name} must be a distortion such as ro.distortions.Wang(0.5), got {shown(g)}; "

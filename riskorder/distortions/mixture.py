@@ -37,8 +37,7 @@ class Mixture(Distortion):
     weights: Array = attrs.field(eq=array_key)
 
     def __init__(self, distortions: Iterable[Distortion], weights: Numbers) -> None:
-        items = inputs.as_list("distortions", distortions, "distortions")
-        checked = [as_distortion(g, f"distortions[{i}]") for i, g in enumerate(items)]
+        checked = inputs.as_each("distortions", distortions, "distortions", as_distortion)
         parts, shares = inputs.as_weighted("distortions", checked, weights)
         self._fill(distortions=parts, weights=shares)
 

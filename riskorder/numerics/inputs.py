@@ -263,3 +263,8 @@ def as_list(name: str, value: Any, of: str) -> list[Any]:
     if isinstance(value, str | bytes) or not isinstance(value, Iterable):
         raise InvalidInputError(f"{name} must be a sequence of {of}, got {shown(value)}")
     return list(value)
+
+
+def as_each(name: str, value: Any, of: str, check: Callable[[str, Any], _Part]) -> list[_Part]:
+    """The items of a collection, each checked under a name such as ``risks[2]``."""
+    return [check(f"{name}[{i}]", item) for i, item in enumerate(as_list(name, value, of))]

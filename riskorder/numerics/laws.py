@@ -143,9 +143,8 @@ def comonotonic_policies(groups: Integers, amounts: NDArray[Any], probabilities:
 
 
 def _comonotonic_block(groups: Integers, amounts: NDArray[Any], probabilities: Array) -> Laws:
-    gain = amounts < 0
-    above = np.where(gain, complement(probabilities), probabilities)
-    below = np.where(gain, probabilities, complement(probabilities))
+    gain, rest = amounts < 0, complement(probabilities)
+    above, below = np.where(gain, rest, probabilities), np.where(gain, probabilities, rest)
     order = np.lexsort((below, -above, groups) if gain.any() else (-above, groups))
     groups, amounts, above, below = groups[order], amounts[order], above[order], below[order]
     starts = run_starts(groups)

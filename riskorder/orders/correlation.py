@@ -71,8 +71,8 @@ def pairs_by_computation(a: BivariateRisk, b: BivariateRisk, tolerance: float) -
     x, y = found.points
     reason = (
         f"The joint cdfs were compared at {len(x):,} by {len(y):,} points from ({x[0]:.6g}, "
-        f"{y[0]:.6g}) "
-        f"to ({x[-1]:.6g}, {y[-1]:.6g}), ignoring rounding and gaps up to {tolerance:g}."
+        f"{y[0]:.6g}) to ({x[-1]:.6g}, {y[-1]:.6g}), ignoring rounding and gaps up to "
+        f"{tolerance:g}."
     )
     return Comparison(Order.CORRELATION, relation, Basis.NUMERICAL, (reason,), witnesses)
 

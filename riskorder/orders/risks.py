@@ -10,7 +10,7 @@ from riskorder.errors import RiskOrderError
 from riskorder.orders.comparison import Comparison, undecided
 from riskorder.orders.computation import decide
 from riskorder.orders.rules.single import share_a_family
-from riskorder.orders.terms import Basis, Order, Relation, Witness
+from riskorder.orders.terms import Basis, Order, Relation, Witness, reverse
 from riskorder.orders.theorems import either_way, prove_risks
 from riskorder.risks.base import Risk, has_finite_mean
 from riskorder.risks.discrete import is_table
@@ -33,7 +33,7 @@ def compare_risks(a: Risk, b: Risk, order: Order, tolerance: float) -> Compariso
         return proven
     computed = decide(a, b, order, tolerance if proven is None else 0.0)
     if proven is not None:
-        against = Relation.GREATER if proven.relation is Relation.LESS else Relation.LESS
+        against = reverse(proven.relation)
         return attrs.evolve(
             proven, witnesses=tuple(w for w in computed.witnesses if w.refutes is against)
         )

@@ -177,7 +177,7 @@ def bounds(
     elif isinstance(risk_class, MomentClass):
         guide = risk_class.envelope()
     elif isinstance(risk_class, JointMomentClass):
-        guide = risk_class._sum(risk_class._matrix(riskiest=True)).envelope()
+        guide = risk_class._envelope()
     else:
         raise InvalidInputError(
             f"risk_class must be a moment or Frechet class, got {shown(risk_class)}"
@@ -211,7 +211,7 @@ def distortions(
             for g in (distortions if isinstance(distortions, Iterable) else [distortions])
         }
     u = np.union1d(np.linspace(0, 1, 1001), np.geomspace(1e-8, 1e-2, 100))
-    curves = [as_distortion(g, f"distortion {shown(name)}")(u) for name, g in named.items()]
+    curves = [as_distortion(f"distortion {shown(name)}", g)(u) for name, g in named.items()]
     ax = axes(ax, (5.2, 5.0))
     ax.plot([0, 1], [0, 1], color="0.6", linewidth=0.8)
     lines = [ax.plot(u, curve)[0] for curve in curves]

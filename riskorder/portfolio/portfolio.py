@@ -114,8 +114,7 @@ class Portfolio(Value):
             If a cell is empty or not a number. The message names its column and row.
         """
         names, rows = read_table(table)
-        joint = object.__new__(JointSample)
-        joint._keep(*weighted_rows(rows, weights, periods))
+        joint = JointSample._of_rows(*weighted_rows(rows, weights, periods))
         return Portfolio(dict(zip(names, joint.marginals))).with_dependence(joint)
 
     @property
@@ -215,7 +214,7 @@ class Portfolio(Value):
                         f"{self._names.items[position]!r} is {risk!r}"
                     )
             return dependence._fitted
-        dependence = as_dependence(dependence)
+        dependence = as_dependence("dependence", dependence)
         try:
             return dependence._fitted(risks)
         except InvalidInputError as error:
@@ -288,7 +287,7 @@ class Portfolio(Value):
         InvalidInputError
             If the joint law cannot be listed.
         """
-        shares = allocate(self._marginals, self._grouping, as_distortion(g))
+        shares = allocate(self._marginals, self._grouping, as_distortion("g", g))
         return dict(zip(self._names.items, shares.tolist()))
 
     def sample(self, size: int, rng: Seed = None) -> Array:

@@ -29,9 +29,7 @@ class Accuracy:
     statistical: bool = False
     tails: tuple[Risk, ...] = ()  # unbounded ingredients: what diverges for them diverges here
     loose_ends: bool = False  # the stated support only contains the true one
-    cdf_floor: float = (
-        0.0  # absolute, further error of the cdf, such as from computing it as 1 - sf
-    )
+    cdf_floor: float = 0.0  # absolute, further error of the cdf, as when it is 1 - sf
 
     @property
     def exact(self) -> bool:

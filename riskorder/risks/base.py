@@ -5,6 +5,7 @@ from __future__ import annotations
 import abc
 import inspect
 import math
+from collections.abc import Iterable
 from functools import cached_property, partial, wraps
 from typing import TYPE_CHECKING, Any, Literal, overload
 
@@ -222,7 +223,7 @@ class Risk(Value, abc.ABC):
         ----------
         Dhaene, Wang, Young and Goovaerts (2000), Section 2.
         """
-        g = as_distortion(g)
+        g = as_distortion("g", g)
         with np.errstate(divide="ignore", over="ignore"):
             shortcut = g._value_of(self)
             return self._certainty_equivalent(g) if shortcut is None else shortcut
@@ -469,6 +470,11 @@ class KernelRisk(Risk):
 def is_constant(risk: Risk) -> bool:
     low, high = risk._true_support()
     return low == high
+
+
+def varying(risks: Iterable[Risk]) -> list[int]:
+    """The positions of the risks that are not constant."""
+    return [i for i, risk in enumerate(risks) if not is_constant(risk)]
 
 
 def has_finite_mean(risk: Risk) -> bool:

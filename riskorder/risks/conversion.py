@@ -10,7 +10,7 @@ import numpy as np
 
 from riskorder.errors import InvalidInputError
 from riskorder.numerics.counts import PanjerCount
-from riskorder.numerics.inputs import as_list, shown
+from riskorder.numerics.inputs import as_each, shown
 from riskorder.risks.base import Risk
 from riskorder.risks.discrete import DiscreteRisk
 from riskorder.risks.families.exponential import Exponential
@@ -64,8 +64,7 @@ def as_risks(name: str, values: Any) -> tuple[Risk, ...]:
     if isinstance(values, Mapping):
         risks = tuple(as_risk(f"{name}[{key!r}]", value) for key, value in values.items())
     else:
-        items = as_list(name, values, "risks")
-        risks = tuple(as_risk(f"{name}[{i}]", value) for i, value in enumerate(items))
+        risks = tuple(as_each(name, values, "risks", as_risk))
     if not risks:
         raise InvalidInputError(f"{name} is empty: give at least one risk")
     return risks

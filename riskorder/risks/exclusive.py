@@ -29,9 +29,13 @@ class ExclusiveSum(KernelRisk):
         return self._support
 
     @cached_property
+    def _no_claim(self) -> float:
+        return no_claim(self.risks)
+
+    @cached_property
     def _support(self) -> tuple[float, float]:
         high = max(risk.support()[1] for risk in self.risks)
-        if no_claim(self.risks):
+        if self._no_claim:
             return 0.0, high
         # Some risk always claims, so the sum starts at the smallest positive claim.
         rims = [r.quantile(r.cdf(0.0), "upper") for r in self.risks if r.support()[1] > 0]
@@ -46,7 +50,7 @@ class ExclusiveSum(KernelRisk):
 
     def _cdf_inside(self, x: Array) -> Array:
         claims = sum(risk.sf(0.0) - risk._sf(x) for risk in self.risks)
-        return np.clip(no_claim(self.risks) + claims, 0.0, 1.0)
+        return np.clip(self._no_claim + claims, 0.0, 1.0)
 
     def _sf_inside(self, x: Array) -> Array:
         return np.minimum(sum(risk._sf(x) for risk in self.risks), 1.0)

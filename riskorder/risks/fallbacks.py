@@ -106,7 +106,8 @@ def _beyond(risk: Risk, right: bool) -> Beyond:
 
 def accuracy(risk: Risk, own_cdf: bool) -> Accuracy:
     """For a law given from outside: allow for a tail that is computed as 1 minus something."""
-    cut = any(_last_probability(risk, right) > 1e-20 for right in (True, not own_cdf))
+    sides = (True, False) if own_cdf else (True,)
+    cut = any(_last_probability(risk, right) > 1e-20 for right in sides)
     return attrs.evolve(
         NUMERICAL, floor=4 * EPS * cut, loose_ends=cut, cdf_floor=4 * EPS * (not own_cdf)
     )

@@ -30,7 +30,7 @@ from riskorder.orders.rules.base import (
     all_of,
     any_strict,
 )
-from riskorder.risks.base import Risk, is_constant
+from riskorder.risks.base import Risk, varying
 from riskorder.risks.discrete import is_table
 from riskorder.risks.mixture import tabulated
 
@@ -39,15 +39,11 @@ RULES: Rules[Dependence, Dependence, Sequence[Risk]] = Rules()
 TABLE_RULES: Rules[Dependence, Dependence, Sequence[Risk]] = Rules()
 
 
-def _varying(risks: Sequence[Risk]) -> list[int]:
-    return [i for i, risk in enumerate(risks) if not is_constant(risk)]
-
-
 @RULES.add("Same joint law", "by definition")
 def identical(a: Dependence, b: Dependence, risks: Sequence[Risk]) -> Holds | None:
     if a == b:
         return Holds("the marginals and the dependence are equal", False)
-    return Holds("at most one of the risks varies", False) if len(_varying(risks)) < 2 else None
+    return Holds("at most one of the risks varies", False) if len(varying(risks)) < 2 else None
 
 
 @RULES.add("Upper Frechet bound", f"{DHAENE_1996}, Theorem 3; {DHAENE_2000}, Corollary 6")
@@ -93,7 +89,8 @@ def elliptical(a: Dependence, b: Dependence, risks: Sequence[Risk]) -> Holds | N
     first, second = _matrix(a, b, len(risks)), _matrix(b, a, len(risks))
     if first is None or second is None:
         return None
-    growth = (second - first)[np.ix_(_varying(risks), _varying(risks))]
+    live = varying(risks)
+    growth = (second - first)[np.ix_(live, live)]
     if (growth < 0).any():
         return None
     return Holds(f"no correlation of {a!r} exceeds that of {b!r}", bool(growth.any()))

@@ -19,6 +19,7 @@ from riskorder.dependence.extremes import (
 )
 from riskorder.dependence.ranked import Ranked
 from riskorder.dependence.simulation import MAX_SIMULATED_RISKS
+from riskorder.numerics.atoms import run_starts
 from riskorder.numerics.types import Integers, Mask
 from riskorder.orders.rules import dependences, marginals
 from riskorder.orders.rules.base import (
@@ -161,7 +162,7 @@ def group_by_group(match: Match) -> Holds | None:
         return None
     positions = np.flatnonzero(inside)
     positions = positions[np.argsort(labels[positions], kind="stable")]
-    blocks = np.split(positions, np.flatnonzero(np.diff(labels[positions])) + 1)
+    blocks = np.split(positions, run_starts(labels[positions])[1:])
     proofs = all_of(_prove_block(match, block) for block in blocks)
     if not proofs or (others := match.marginal_proofs(match.order)) is None:
         return None

@@ -21,7 +21,7 @@ from riskorder.orders.rules.base import (
 from riskorder.orders.terms import Order
 from riskorder.risks.affine import Affine
 from riskorder.risks.approximation import origin_of
-from riskorder.risks.base import Risk, is_constant
+from riskorder.risks.base import Risk, varying
 from riskorder.risks.comonotonic import ComonotonicSum, comonotonic_sum
 from riskorder.risks.compound import count_family
 from riskorder.risks.equality import same_law
@@ -234,7 +234,7 @@ def comonotonic_bound(a: Risk, b: Risk, order: Order, known: Prover) -> Holds | 
         return None
     if not (proof := known(comonotonic_sum(origin.parts), b, order)):
         return None
-    apart = origin.kind == "independent" and sum(not is_constant(r) for r in origin.parts) > 1
+    apart = origin.kind == "independent" and len(varying(origin.parts)) > 1
     text = "no sum is riskier than the comonotonic sum of its parts"
     return Holds(text, apart or proof.strict or None, (proof,))
 
