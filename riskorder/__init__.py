@@ -16,6 +16,7 @@ from riskorder.dependence.extremes import (
 )
 from riskorder.dependence.joint import JointSample, JointTable
 from riskorder.dependence.mixture import DependenceMixture
+from riskorder.dependence.shock import CommonShock
 from riskorder.errors import (
     AccuracyWarning,
     ConvergenceError,
@@ -54,6 +55,7 @@ __all__ = [
     "BivariateRisk",
     "Bound",
     "Bracket",
+    "CommonShock",
     "Comonotonic",
     "Comparison",
     "ConvergenceError",

@@ -1,6 +1,6 @@
 """Copulas: dependences with a parameter, for any marginals.
 
-A pair's total is deterministic. The total of a larger group is simulated, and says so.
+Totals are deterministic, except under a correlation matrix that has more than one factor.
 """
 
 from riskorder.dependence.archimedean import Clayton, Frank, Gumbel

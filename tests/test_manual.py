@@ -15,6 +15,8 @@ PAGES = [
 ]
 BLOCK = re.compile(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", re.DOTALL)
 LAST_WORDS = {
+    "capital_model": "safer than: independent, Student t",
+    "credit_portfolio": "Riskiest: correlation 0.2",
     "gerber_portfolio": "without situation 5: 3 and 4",
     "losses_by_line": "Riskiest: comonotonic",
     "narrowing_bounds": "and the joint law       5.2500",
@@ -37,7 +39,13 @@ def run_example(name, monkeypatch, *arguments):
     runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
 
 
-@pytest.mark.parametrize("name", sorted(path.stem for path in ROOT.glob("examples/*.py")))
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(path.stem, marks=[pytest.mark.slow] * (path.stem == "capital_model"))
+        for path in sorted(ROOT.glob("examples/*.py"))
+    ],
+)
 def test_example(name, capsys, monkeypatch):
     run_example(name, monkeypatch)
     assert capsys.readouterr().out.strip().endswith(LAST_WORDS[name])

@@ -16,7 +16,6 @@ from riskorder.bounds.value_at_risk import Bracket, check_cells, extreme_value_a
 from riskorder.dependence.extremes import (
     Comonotonic,
     Countermonotonic,
-    Independent,
     MutuallyExclusive,
     why_not_exclusive,
 )
@@ -26,11 +25,11 @@ from riskorder.inputs.labels import by_name, is_default
 from riskorder.numerics.rearrangement import rearrange
 from riskorder.numerics.types import Array, Numbers, Scalar, Seed
 from riskorder.portfolio.bivariate import BivariateRisk
-from riskorder.portfolio.policies import Policies
 from riskorder.portfolio.portfolio import Portfolio
 from riskorder.risks.base import Risk
 from riskorder.risks.conversion import Risks
 from riskorder.risks.discrete import tables_of
+from riskorder.sums.policies import Policies
 from riskorder.values import Value, cached_property
 
 _POINTS = 10_000
@@ -73,11 +72,7 @@ class FrechetClass(Value):
     _book: Portfolio
 
     def __init__(self, risks: Risks | Portfolio) -> None:
-        self._fill(
-            _book=risks.with_dependence(Independent())
-            if isinstance(risks, Portfolio)
-            else Portfolio(risks)
-        )
+        self._fill(_book=(risks if isinstance(risks, Portfolio) else Portfolio(risks))._leaves)
 
     def __repr__(self) -> str:
         return f"FrechetClass({len(self._book):,} risks)"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import abc
 import math
 from collections.abc import Sequence
+from typing import ClassVar
 
 import attrs
 import numpy as np
@@ -13,12 +14,18 @@ from scipy import optimize, special
 from riskorder.dependence.base import Dependence
 from riskorder.dependence.copula import Copula
 from riskorder.dependence.extremes import Independent, facing
-from riskorder.dependence.simulation import check_simulated_size
+from riskorder.dependence.factors.frailties import (
+    Frailty,
+    GammaFrailty,
+    LogarithmicFrailty,
+    StableFrailty,
+)
 from riskorder.errors import InvalidInputError
 from riskorder.inputs.arguments import as_number
 from riskorder.numerics.gamma import gamma_quantile
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.quadrature import flat, integrate
+from riskorder.numerics.special import log_expm1
 from riskorder.numerics.types import Array, Scalar
 from riskorder.risks.base import Risk
 
@@ -32,10 +39,6 @@ def _as_tau(tau: Scalar, negative: bool = False) -> float:
     return value
 
 
-def _log_expm1(x: Array) -> Array:
-    return x + np.log(-np.expm1(-x))
-
-
 @attrs.frozen(slots=False, init=False)
 class Archimedean(Copula):
     """An exchangeable copula that grows in correlation order with theta."""
@@ -43,6 +46,8 @@ class Archimedean(Copula):
     theta: float
 
     _INDEPENDENT = 0.0
+    _STRONGEST = 50.0
+    _FRAILTY: ClassVar[type[Frailty]]
 
     def __init__(self, theta: Scalar) -> None:
         self._fill(theta=as_number("theta", theta))
@@ -64,8 +69,12 @@ class Archimedean(Copula):
     def _is_conditionally_increasing(self) -> bool:
         return self.theta >= self._INDEPENDENT
 
+    def _factor(self, size: int) -> Frailty | None:
+        # Past these, a frailty's states are too few for floats, or too many for a quadrature.
+        is_usual = 1e-6 <= self.theta - self._INDEPENDENT <= self._STRONGEST
+        return self._FRAILTY(self.theta) if is_usual else None
+
     def _fitted(self, risks: Sequence[Risk]) -> Dependence:
-        check_simulated_size(len(risks))
         if self.theta < 0 and len(risks) > 2:
             raise InvalidInputError(
                 f"theta is {self.theta:g}: a negative one gives a copula for two risks only, "
@@ -98,6 +107,10 @@ class Survival(Copula):
     def _is_conditionally_increasing(self) -> bool:
         return self.copula._is_conditionally_increasing
 
+    def _factor(self, size: int) -> Frailty | None:
+        frailty = self.copula._factor(size)
+        return frailty and attrs.evolve(frailty, turned=True)
+
     def _fitted(self, risks: Sequence[Risk]) -> Dependence:
         fitted = self.copula._fitted(risks)
         is_symmetric = isinstance(fitted, Frank) and len(risks) == 2
@@ -127,7 +140,7 @@ class _Asymmetric(Archimedean):
     def _corner(self, u: Levels, v: Levels, above: tuple[bool, bool]) -> Array:
         if above == (True, False):
             u, v = v, u
-        a, b = (-np.where(w.in_right_tail, np.log1p(-w.above), np.log(w.below)) for w in (u, v))
+        a, b = u.depths(), v.depths()
         if all(above):
             saving = self._saving(a, b)
             return np.asarray(u.above * v.above - np.exp(saving - a - b) * np.expm1(-saving))
@@ -139,6 +152,8 @@ class _Asymmetric(Archimedean):
 class Clayton(_Asymmetric):
     """The Clayton copula, for theta from 0 (independence): small losses come together."""
 
+    _FRAILTY = GammaFrailty
+
     @staticmethod
     def from_kendall_tau(tau: Scalar) -> Clayton:
         """The copula with this Kendall's tau, in [0, 1)."""
@@ -149,7 +164,7 @@ class Clayton(_Asymmetric):
         return self.theta / (self.theta + 2)
 
     def _excess(self, a: Array, b: Array) -> Array:
-        return np.logaddexp(0, _log_expm1(self.theta * b) - self.theta * a) / self.theta
+        return np.logaddexp(0, log_expm1(self.theta * b) - self.theta * a) / self.theta
 
     def _saving(self, a: Array, b: Array) -> Array:
         product = np.expm1(-self.theta * a) * np.expm1(-self.theta * b)
@@ -168,6 +183,7 @@ class Gumbel(_Asymmetric):
     """The Gumbel copula, for theta from 1 (independence): large losses come together."""
 
     _INDEPENDENT = 1.0
+    _FRAILTY = StableFrailty
 
     @staticmethod
     def from_kendall_tau(tau: Scalar) -> Gumbel:
@@ -206,6 +222,9 @@ class Frank(Archimedean):
     Theta may be negative for two risks.
     """
 
+    _FRAILTY = LogarithmicFrailty
+    _STRONGEST = 200.0
+
     @staticmethod
     def from_kendall_tau(tau: Scalar) -> Frank:
         """The copula with this Kendall's tau, in (-1, 1)."""
@@ -222,7 +241,7 @@ class Frank(Archimedean):
         size = abs(self.theta)
         p, q = size * u.below, size * v.below
         if (self.theta < 0) == (above[0] == above[1]):
-            log_ratio = _log_expm1(p) + _log_expm1(q) - _log_expm1(np.array(size))
+            log_ratio = log_expm1(p) + log_expm1(q) - log_expm1(np.array(size))
             return np.asarray(np.logaddexp(0, log_ratio) / size)
         whole = -math.expm1(-size)
         ratio = np.expm1(-p) * np.expm1(-q) / whole

@@ -13,7 +13,7 @@ from riskorder.inputs.labels import Named, order_by_name
 from riskorder.inputs.shown import shown
 from riskorder.numerics.lattice import as_typed
 from riskorder.numerics.types import EPS, Array, Integers
-from riskorder.risks.accuracy import combined
+from riskorder.risks.accuracy import Accuracy, combined
 from riskorder.risks.base import Risk, varying
 from riskorder.risks.discrete import DiscreteRisk, from_atoms
 from riskorder.values import Value
@@ -30,6 +30,13 @@ class Table(NamedTuple):
 
     def values(self, risks: Sequence[DiscreteRisk]) -> Array:
         return np.column_stack([risk.values[at] for risk, at in zip(risks, self.indices.T)])
+
+
+class Simulation(NamedTuple):
+    """The settings of a simulation, in case one is needed."""
+
+    seed: int = 0
+    size: int | None = None
 
 
 class Dependence(Value, abc.ABC):
@@ -50,12 +57,17 @@ class Dependence(Value, abc.ABC):
         """Check that these risks can have this dependence, and return its simplest form."""
         return self
 
+    @property
+    def _fits_by_size(self) -> bool:
+        """Whether `_for_names` and `_fitted` look at nothing but the number of risks."""
+        return False
+
     def _reordered(self, order: Integers) -> Dependence:
         """The same dependence, for the risks taken in this order."""
         return self
 
     @abc.abstractmethod
-    def _total(self, risks: Sequence[Risk], seed: int) -> Risk: ...
+    def _total(self, risks: Sequence[Risk], simulation: Simulation) -> Risk: ...
 
     @abc.abstractmethod
     def _sample(self, risks: Sequence[Risk], size: int, rng: np.random.Generator) -> Array: ...
@@ -97,10 +109,10 @@ def as_dependence(name: str, value: object) -> Dependence:
     return value
 
 
-def table_total(risks: Sequence[DiscreteRisk], table: Table, rounding: float) -> DiscreteRisk:
+def table_total(risks: Sequence[DiscreteRisk], table: Table, own: Accuracy) -> DiscreteRisk:
     values, drift, shift = as_typed(lambda rows: rows.sum(axis=1), table.values(risks), len(risks))
-    accuracy = combined(risk._accuracy for risk in risks)
-    return from_atoms(values, table.masses, accuracy.rounded(rounding, drift, shift))
+    accuracy = combined([own, *(risk._accuracy for risk in risks)])
+    return from_atoms(values, table.masses, accuracy.rounded(0.0, drift, shift))
 
 
 def table_covariance(risks: Sequence[DiscreteRisk], table: Table) -> float:

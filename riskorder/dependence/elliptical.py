@@ -4,35 +4,50 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Hashable, Sequence
-from typing import Self
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, Self
 
 import attrs
 import numpy as np
 from scipy import special
 
-from riskorder.dependence.base import Dependence
+from riskorder.dependence.base import Dependence, Simulation
 from riskorder.dependence.copula import Copula
+from riskorder.dependence.draws import check_simulated_size
 from riskorder.dependence.extremes import Comonotonic, Countermonotonic, Independent, facing
-from riskorder.dependence.simulation import check_simulated_size
+from riskorder.dependence.factors.base import Factor
+from riskorder.dependence.factors.means import Layers
+from riskorder.dependence.factors.normal import NormalFactor
 from riskorder.dependence.total import DependentSum
-from riskorder.inputs.arguments import as_array, as_positive, refuse_where
+from riskorder.errors import InvalidInputError, TooLargeError
+from riskorder.inputs.arguments import as_array, as_positive, as_vector, refuse_where
 from riskorder.inputs.correlations import (
     as_correlation,
     correlation_matrix,
     in_square_order,
     matrix_labels,
 )
-from riskorder.inputs.labels import Named
-from riskorder.numerics.elliptical import bivariate_cdf, square_root
+from riskorder.inputs.labels import Named, labels_of
+from riskorder.numerics import importance
+from riskorder.numerics.elliptical import bivariate_cdf, scores, square_root
 from riskorder.numerics.gamma import gamma_quantile
+from riskorder.numerics.importance import Draws
 from riskorder.numerics.levels import Levels
+from riskorder.numerics.loadings import loadings_of, matrix_of
+from riskorder.numerics.lookup import Lookup
+from riskorder.numerics.special import normal_density
 from riskorder.numerics.ties import TIE
 from riskorder.numerics.types import Array, Integers, Numbers, Scalar
 from riskorder.risks.base import Risk, is_a, varying
 from riskorder.risks.families.normal import Normal
 from riskorder.sums.lattice_sum import Term, lattice_sum
-from riskorder.values import array_key, cached_property
+from riskorder.values import array_key, cached_property, read_only
+
+MAX_MATRIX = 10_000  # 800 MB
+_SMALL = 200  # risks whose matrix costs next to nothing
+_STEEPEST = 0.99995  # a larger loading would take a quadrature thousands of nodes
+_FEWEST_DEGREES = 0.5  # with fewer, far scores overflow
+_LARGEST_CHOSEN = 0.995
 
 
 def _from_tau(tau: Scalar | Numbers) -> Array:
@@ -41,20 +56,36 @@ def _from_tau(tau: Scalar | Numbers) -> Array:
     return np.sin(taus * (math.pi / 2))
 
 
+def _as_loadings(loadings: Numbers | Mapping[Any, Scalar]) -> Array:
+    values = as_vector(
+        "loadings", list(loadings.values()) if isinstance(loadings, Mapping) else loadings
+    )
+    refuse_where(np.abs(values) > 1, "loadings", values, "it must lie in [-1, 1]")
+    return values
+
+
 @attrs.frozen(slots=False, init=False, repr=False)
 class Elliptical(Copula):
-    """Once fitted to a group, its correlation is a matrix."""
+    """Given by one number, by loadings or by a matrix. Fitted to a small group, it is a matrix."""
 
-    correlation: float | Array = attrs.field(eq=array_key)
+    _given: float | Array = attrs.field(eq=array_key)
     _labels: tuple[Hashable, ...] | None
 
     def __repr__(self) -> str:
-        matrix = np.atleast_2d(self.correlation)
-        shown = (
-            f"{matrix[0, -1]:.6g}" if len(matrix) <= 2 else f"{len(matrix)} by {len(matrix)} matrix"
-        )
+        given = np.asarray(self._given)
         df = f", df={self._df:g}" if math.isfinite(self._df) else ""
+        if given.ndim == 1 and np.ptp(given):
+            shown = f"{len(given):,} loadings from {given.min():.6g} to {given.max():.6g}"
+        elif given.ndim == 2 and len(given) > 2 and np.ptp(given[np.triu_indices(len(given), 1)]):
+            shown = f"{len(given)} by {len(given)} matrix"
+        else:
+            shown = f"{given[0] ** 2 if given.ndim == 1 else np.atleast_2d(given)[0, -1]:.6g}"
         return f"{type(self).__name__}({shown}{df})"
+
+    @property
+    def correlation(self) -> float | Array:
+        """One number for every pair, or a matrix. Loadings are multiplied out when it is read."""
+        return self._matrix if np.ndim(self._given) else self._given
 
     def survival(self) -> Self:
         """The copula turned around, which is this one: its two tails are alike."""
@@ -65,38 +96,90 @@ class Elliptical(Copula):
         return math.inf
 
     @property
+    def _has_matrix(self) -> bool:
+        return np.ndim(self._given) == 2
+
+    @cached_property
     def _matrix(self) -> Array:
-        return np.asarray(self.correlation)
+        given = np.asarray(self._given)
+        if given.ndim == 1 and len(given) > MAX_MATRIX:
+            raise TooLargeError(
+                f"the correlations of {len(given):,} loadings are past the limit of "
+                f"{MAX_MATRIX:,} for a matrix; each is the product of two loadings"
+            )
+        return read_only(matrix_of(given)) if given.ndim == 1 else given
 
-    @property
+    @cached_property
+    def _loadings(self) -> Array | None:
+        return loadings_of(self._matrix) if self._has_matrix else np.asarray(self._given)
+
+    @cached_property
+    def _root(self) -> Array:
+        return square_root(self._matrix)
+
+    @cached_property
     def _fills_corners(self) -> bool:
-        return bool(np.linalg.eigvalsh(self._matrix)[0] > 1e-12)
+        if self._has_matrix:
+            return bool(np.linalg.eigvalsh(self._matrix)[0] > 1e-12)
+        return bool(np.abs(self._given).max() < 1 - 1e-12)
 
-    def _labelled(self, labels: tuple[Hashable, ...] | None) -> Self:
-        self._fill(_labels=labels)
+    def _labelled(self, labels: Sequence[Hashable] | None) -> Self:
+        self._fill(_labels=tuple(labels) if labels else None)
         return self
 
-    def _with(self, matrix: Array) -> Self:
-        twin = copy.copy(self)
-        twin._fill(correlation=matrix, _labels=None)
+    def _with(self, given: Array) -> Self:
+        twin = copy.copy(self)  # which leaves the caches behind
+        twin._fill(_given=given, _labels=None)
         return twin
 
     def _for_names(self, names: Named) -> Dependence:
         return self._by_labels(self._labels, names)
 
+    @property
+    def _fits_by_size(self) -> bool:
+        return not self._labels
+
     def _fitted(self, risks: Sequence[Risk]) -> Dependence:
-        check_simulated_size(len(risks))
-        matrix = correlation_matrix(self.correlation, len(risks))
-        if (matrix == 1).all():
+        given, size = self._given, len(risks)
+        if np.ndim(given) == 1 and np.size(given) != size:
+            raise InvalidInputError(
+                f"loadings has {np.size(given):,} entries, but there are {size:,} risks"
+            )
+        if isinstance(given, float) and given >= 0 and size > _SMALL:
+            given = np.full(size, math.sqrt(given))
+        if isinstance(given, np.ndarray) and given.ndim == 1 and size > _SMALL:
+            fitted, is_one, is_zero = (
+                self._with(given),
+                abs(given.sum()) == size,
+                np.count_nonzero(given) < 2,
+            )
+        else:
+            check_simulated_size(size if np.ndim(given) == 0 else 1)
+            matrix = correlation_matrix(self.correlation, size)
+            if size == 2 and matrix[0, 1] == -1:
+                return Countermonotonic()
+            fitted, is_one, is_zero = (
+                self._with(matrix),
+                (matrix == 1).all(),
+                np.count_nonzero(matrix) == size,
+            )
+        if is_one:
             return Comonotonic()
-        if len(risks) == 2 and matrix[0, 1] == -1:
-            return Countermonotonic()
-        if math.isinf(self._df) and np.count_nonzero(matrix) == len(risks):
+        if math.isinf(self._df) and is_zero:
             return Independent()
-        return self._with(matrix)
+        if not fitted._factor(size):
+            check_simulated_size(size)
+        return fitted
 
     def _reordered(self, order: Integers) -> Dependence:
-        return self._with(self._matrix[np.ix_(order, order)])
+        given = np.asarray(self._given)
+        return self._with(given[np.ix_(order, order)] if self._has_matrix else given[order])
+
+    def _factor(self, size: int) -> Factor | None:
+        loadings = self._loadings
+        if loadings is None or np.abs(loadings).max() > _STEEPEST or self._df < _FEWEST_DEGREES:
+            return None
+        return NormalFactor(loadings, self._df)
 
     def _pair_strengths(self, size: int) -> Array:
         return self._matrix
@@ -106,13 +189,58 @@ class Elliptical(Copula):
         return bivariate_cdf(*facing(u, v, above), correlation, self._df)
 
     def _normals(self, uniforms: Array) -> Array:
-        return special.ndtri(uniforms) @ square_root(self._matrix).T
+        """Correlated normal variables from uniforms with one column to spare, the last."""
+        normals = special.ndtri(uniforms)
+        if self._has_matrix:
+            return np.asarray(normals[:, :-1] @ self._root.T)
+        loadings = np.asarray(self._given)
+        return np.asarray(normals[:, :1] * loadings + normals[:, 1:] * np.sqrt(1 - loadings**2))
+
+    @cached_property
+    def _score_tables(self) -> tuple[Lookup, Lookup]:
+        """From logits to the inverse hyperbolic sines of scores and back: the t law is slow."""
+        logits, step = np.linspace(-45, 45, 2**15, retstep=True)
+        curve = np.arcsinh(scores(Levels.from_logits(logits), self._df))
+        even, even_step = np.linspace(curve[0], curve[-1], 2**15, retstep=True)
+        return Lookup(-45, step, curve), Lookup(even[0], even_step, np.interp(even, curve, logits))
+
+    def _tail_draws(self, uniforms: Array, sizes: Array) -> Draws:
+        """Pushes one risk's score, or a sum of all the scores, and draws the rest given it."""
+        matrix, (to_score, to_logit) = self._matrix, self._score_tables
+        mix = sizes / sizes.max() if sizes.max() > 0 else np.ones(len(sizes))
+        if (variance := mix @ matrix @ mix) < 1e-9:  # the risks offset each other
+            mix, variance = np.eye(len(mix))[0], 1.0
+        mix = mix / math.sqrt(variance)
+        chances = importance.shares(1, sizes)
+        rows, columns = importance.pushed(uniforms[:, 0], chances)
+        tails = np.maximum(uniforms[rows, 1] ** importance.POWER, 1e-19)
+        wanted = np.sinh(to_score(-special.logit(tails)))
+        normals, scales = special.ndtri(uniforms[:, 3:]) @ self._root.T, np.ones(len(uniforms))
+        if math.isfinite(df := self._df):
+            # Given one score, the scale has one more degree of freedom.
+            degrees, squares = np.full(len(scales), df), np.full(len(scales), df)
+            degrees[rows], squares[rows] = df + 1, df + np.minimum(wanted**2, 1e280)
+            chi_squares = 2 * special.gammaincinv(degrees / 2, uniforms[:, 2])
+            scales = np.sqrt(np.maximum(chi_squares / squares, 1e-300))
+        normals = np.column_stack([normals @ mix, normals])
+        slopes = np.block(
+            [[np.ones((1, 1)), (matrix @ mix)[None]], [(matrix @ mix)[:, None], matrix]]
+        )
+        normals[rows] += (wanted * scales[rows] - normals[rows, columns])[:, None] * slopes[columns]
+        levels = to_logit(np.arcsinh(normals / scales[:, None]))
+        return Draws(levels[:, 1:], importance.weights_of(special.expit(-levels), chances))
 
     def _kendall_tau(self) -> float:
         return 2 / math.pi * math.asin(self._matrix[0, 1])
 
     def _is_extreme(self, risks: Sequence[Risk], riskiest: bool) -> bool:
         live = varying(risks)
+        if not self._has_matrix and len(live) > 1:
+            loadings = np.asarray(self._given)[live]
+            opposed = len(live) == 2 and loadings.prod() == -1
+            return bool(abs(loadings.sum()) == len(live) if riskiest else opposed)
+        if len(live) < 2:
+            return True
         pairs = self._matrix[np.ix_(live, live)][np.triu_indices(len(live), 1)]
         return bool((pairs == (1 if riskiest else -1)).all())
 
@@ -134,15 +262,41 @@ class Gaussian(Elliptical):
     """
 
     def __init__(self, correlation: Scalar | Numbers) -> None:
-        self._fill(correlation=as_correlation(correlation), _labels=matrix_labels(correlation))
+        self._fill(_given=as_correlation(correlation), _labels=matrix_labels(correlation))
 
     @staticmethod
     def from_kendall_tau(tau: Scalar | Numbers) -> Gaussian:
         """The copula with this Kendall's tau, a number or a matrix."""
         return Gaussian(_from_tau(tau))._labelled(matrix_labels(tau))
 
+    @staticmethod
+    def from_loadings(loadings: Numbers | Mapping[Any, Scalar]) -> Gaussian:
+        """The copula of one common factor, on which each risk has a loading in [-1, 1].
+
+        Two risks are correlated by the product of their loadings; no matrix is built. A mapping,
+        or a Series that is indexed by the risks' names, is matched by name.
+        """
+        return Gaussian(0)._with(_as_loadings(loadings))._labelled(labels_of(loadings))
+
     def _ranks(self, uniforms: Array) -> Array:
-        return special.ndtr(self._normals(uniforms[:, :-2]))
+        return special.ndtr(self._normals(uniforms[:, :-1]))
+
+    def _bounding_factor(self, risks: Sequence[Risk]) -> Factor | None:
+        """Else the sum of the scores that is closest to the total, by least squares."""
+        if factor := self._factor(len(risks)):
+            return factor
+        _, widths, levels, members, _ = Layers.of(list(risks), np.arange(len(risks), dtype=float))
+        slopes = np.bincount(members, widths * normal_density(scores(levels)), len(risks))
+        slopes = np.asarray(slopes / slopes.max(), dtype=np.float64)
+        loadings = (
+            self._matrix @ slopes / math.sqrt(max(float(slopes @ self._matrix @ slopes), 1e-9))
+        )
+        # Noise on the factor keeps the bounds true, and the quadrature short.
+        return NormalFactor(loadings * min(_LARGEST_CHOSEN / max(np.abs(loadings).max(), 0.1), 1))
+
+    @property
+    def _is_above_independence(self) -> bool:
+        return bool(self._matrix.min() >= 0)
 
     def _spearman_rho(self) -> float:
         return 6 / math.pi * math.asin(self._matrix[0, 1] / 2)
@@ -152,6 +306,8 @@ class Gaussian(Elliptical):
         """No partial correlation is negative."""
         if not self._fills_corners:
             return False
+        if not self._has_matrix:
+            return bool(np.min(self._given) >= 0 or np.max(self._given) <= 0)
         inverse = np.linalg.inv(self._matrix)
         sizes = np.sqrt(np.diag(inverse))
         partial = -(inverse / np.outer(sizes, sizes))[np.triu_indices(len(sizes), 1)]
@@ -163,11 +319,12 @@ class Gaussian(Elliptical):
         if not all(is_a(risk, Normal) for risk in risks):
             return None
         stds = np.array([risk.std() for risk in risks])
-        mean, variance = math.fsum(risk.mean() for risk in risks), stds @ self._matrix @ stds
+        mean = math.fsum(risk.mean() for risk in risks)
+        variance = stds @ stds + 2 * self._normal_covariances(stds)
         return Normal(mean, math.sqrt(variance)) if variance > TIE * (stds @ stds) else None
 
-    def _total(self, risks: Sequence[Risk], seed: int) -> Risk:
-        return (len(risks) == 2 and self._normal_total(risks)) or super()._total(risks, seed)
+    def _total(self, risks: Sequence[Risk], simulation: Simulation) -> Risk:
+        return (len(risks) == 2 and self._normal_total(risks)) or super()._total(risks, simulation)
 
     def _solve(self, total: DependentSum) -> Risk:
         # Totals of three or more are promised to have atoms, so the normal law gets a lattice.
@@ -175,11 +332,16 @@ class Gaussian(Elliptical):
             return lattice_sum([Term.fixed(normal, 1)], total._facts, None)
         return super()._solve(total)
 
-    def _covariances(self, risks: Sequence[Risk], seed: int) -> float:
+    def _covariances(self, risks: Sequence[Risk], simulation: Simulation) -> float:
         if not all(is_a(risk, Normal) for risk in risks):
-            return super()._covariances(risks, seed)
-        stds = np.array([risk.std() for risk in risks])
-        return float(stds @ np.triu(self._matrix, 1) @ stds)
+            return super()._covariances(risks, simulation)
+        return self._normal_covariances(np.array([risk.std() for risk in risks]))
+
+    def _normal_covariances(self, stds: Array) -> float:
+        if self._has_matrix:
+            return float(stds @ np.triu(self._matrix, 1) @ stds)
+        common = stds * self._given
+        return float(common[1:] @ np.cumsum(common[:-1]))
 
 
 @attrs.frozen(slots=False, init=False, repr=False)
@@ -199,13 +361,18 @@ class StudentT(Elliptical):  # type: ignore[override]  # attrs' unused initialis
     df: float
 
     def __init__(self, correlation: Scalar | Numbers, df: Scalar) -> None:
-        self._fill(correlation=as_correlation(correlation), _labels=matrix_labels(correlation))
+        self._fill(_given=as_correlation(correlation), _labels=matrix_labels(correlation))
         self._fill(df=as_positive("df", df))
 
     @staticmethod
     def from_kendall_tau(tau: Scalar | Numbers, df: Scalar) -> StudentT:
         """The copula with this Kendall's tau, a number or a matrix."""
         return StudentT(_from_tau(tau), df)._labelled(matrix_labels(tau))
+
+    @staticmethod
+    def from_loadings(loadings: Numbers | Mapping[Any, Scalar], df: Scalar) -> StudentT:
+        """The copula of one common factor and a common scale; see `Gaussian.from_loadings`."""
+        return StudentT(0, df)._with(_as_loadings(loadings))._labelled(labels_of(loadings))
 
     @property
     def _df(self) -> float:
@@ -215,5 +382,5 @@ class StudentT(Elliptical):  # type: ignore[override]  # attrs' unused initialis
         chi_square = 2 * gamma_quantile(self.df / 2, Levels.from_below(uniforms[:, 0]))
         chi_square = np.maximum(chi_square, 1e-300)[:, None]
         return np.asarray(
-            special.stdtr(self.df, self._normals(uniforms[:, 1:-1]) * np.sqrt(self.df / chi_square))
+            special.stdtr(self.df, self._normals(uniforms[:, 1:]) * np.sqrt(self.df / chi_square))
         )

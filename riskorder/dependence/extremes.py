@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from riskorder.dependence.base import Dependence, Table
+from riskorder.dependence.base import Dependence, Simulation, Table
 from riskorder.dependence.opposite_sum import (
     closed_opposite_sum,
     is_offset,
@@ -50,7 +50,7 @@ def _comonotonic_table(risks: Sequence[DiscreteRisk]) -> Table:
 class Independent(Ranked):
     """The risks say nothing about each other."""
 
-    def _total(self, risks: Sequence[Risk], seed: int) -> Risk:
+    def _total(self, risks: Sequence[Risk], simulation: Simulation) -> Risk:
         return independent_sum(risks)
 
     def _corner(self, u: Levels, v: Levels, above: tuple[bool, bool]) -> Array:
@@ -74,7 +74,7 @@ class Independent(Ranked):
 class Comonotonic(Ranked):
     """The risks are increasing functions of one random number: the riskiest dependence."""
 
-    def _total(self, risks: Sequence[Risk], seed: int) -> Risk:
+    def _total(self, risks: Sequence[Risk], simulation: Simulation) -> Risk:
         return comonotonic_sum(risks)
 
     def _table(self, risks: Sequence[DiscreteRisk]) -> Table:
@@ -112,13 +112,13 @@ class Countermonotonic(Ranked):
             )
         return self
 
-    def _total(self, risks: Sequence[Risk], seed: int) -> Risk:
+    def _total(self, risks: Sequence[Risk], simulation: Simulation) -> Risk:
         if not all(is_table(tabulated(risk)) for risk in risks):
             if closed := closed_opposite_sum(*risks):
                 return closed
             if not why_not_exclusive(risks):
                 return exclusive_sum(risks)
-        return super()._total(risks, seed)
+        return super()._total(risks, simulation)
 
     def _solve(self, total: DependentSum) -> Risk:
         if table := self._table_total(total.risks):
@@ -177,7 +177,7 @@ class MutuallyExclusive(Ranked):
             raise InvalidInputError(f"the risks cannot be mutually exclusive: {why}")
         return self
 
-    def _total(self, risks: Sequence[Risk], seed: int) -> Risk:
+    def _total(self, risks: Sequence[Risk], simulation: Simulation) -> Risk:
         return exclusive_sum(risks)
 
     def _table(self, risks: Sequence[DiscreteRisk]) -> Table:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 import attrs
 import numpy as np
 
-from riskorder.dependence.base import Dependence, Table, as_dependence
+from riskorder.dependence.base import Dependence, Simulation, Table, as_dependence
 from riskorder.inputs import arguments
 from riskorder.inputs.labels import Named
 from riskorder.numerics.types import Array, Integers, Numbers
@@ -63,9 +63,9 @@ class DependenceMixture(Dependence):
             [part._reordered(order) for part in self.dependences], self.weights
         )
 
-    def _total(self, risks: Sequence[Risk], seed: int) -> Risk:
+    def _total(self, risks: Sequence[Risk], simulation: Simulation) -> Risk:
         return tabulated(
-            Mixture([part._total(risks, seed) for part in self.dependences], self.weights)
+            Mixture([part._total(risks, simulation) for part in self.dependences], self.weights)
         )
 
     def _sample(self, risks: Sequence[Risk], size: int, rng: np.random.Generator) -> Array:

@@ -6,15 +6,26 @@ import abc
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import special
 
-from riskorder.dependence.base import QUADRANTS, Dependence, Table, table_covariance, table_total
+from riskorder.dependence.base import (
+    QUADRANTS,
+    Dependence,
+    Simulation,
+    Table,
+    table_covariance,
+    table_total,
+)
 from riskorder.dependence.covariance import hoeffding
 from riskorder.dependence.total import DependentSum
+from riskorder.numerics.importance import Draws, warped
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import Array
+from riskorder.risks.accuracy import Accuracy
 from riskorder.risks.base import Risk
 from riskorder.risks.computed import tabulated
 from riskorder.risks.discrete import DiscreteRisk, is_table, tables_of
+from riskorder.sums.policies import Policies
 from riskorder.sums.total import summed_ends
 
 MAX_CELLS = 4_000_000
@@ -31,24 +42,20 @@ class Ranked(Dependence):
     def _ranks(self, uniforms: Array) -> Array:
         """Dependent uniforms from independent ones, which have two columns to spare."""
 
-    def _total(self, risks: Sequence[Risk], seed: int) -> Risk:
+    def _total(self, risks: Sequence[Risk], simulation: Simulation) -> Risk:
         parts = tuple(map(tabulated, risks))
-        if all(map(is_table, parts)) and (table := self._table_total(parts)):
+        if len(parts) == 2 and all(map(is_table, parts)) and (table := self._table_total(parts)):
             return table
-        return DependentSum(parts, self, seed if len(parts) > 2 else 0)
+        return DependentSum(parts, self, simulation if len(parts) > 2 else Simulation())
 
     def _table_total(self, risks: Sequence[Risk]) -> DiscreteRisk | None:
         """The total with no mass moved, if the joint law can be listed."""
-        if (
-            len(risks) != 2
-            or not (tables := tables_of(risks))
-            or not (table := self._table(tables))
-        ):
+        if not (tables := tables_of(risks)) or not (table := self._table(tables)):
             return None
-        return table_total(tables, table, self._table_rounding(len(table.masses)))
+        return table_total(tables, table, self._table_accuracy(len(risks), len(table.masses)))
 
-    def _table_rounding(self, cells: int) -> float:
-        return self._rounding
+    def _table_accuracy(self, size: int, cells: int) -> Accuracy:
+        return Accuracy(rounding=self._rounding)
 
     def _solve(self, total: DependentSum) -> Risk:
         """The engine of a `DependentSum`."""
@@ -66,7 +73,7 @@ class Ranked(Dependence):
         """The risks whose tail is not cancelled in the sum, as far as moments of this power go."""
         return risks
 
-    def _covariances(self, risks: Sequence[Risk], seed: int) -> float:
+    def _covariances(self, risks: Sequence[Risk], simulation: Simulation) -> float:
         """The sum of the covariances of all pairs."""
         return self._covariance(*risks)
 
@@ -80,9 +87,20 @@ class Ranked(Dependence):
     def _sample(self, risks: Sequence[Risk], size: int, rng: np.random.Generator) -> Array:
         return self._losses(risks, rng.random((size, len(risks) + 2)))
 
+    def _tail_draws(self, uniforms: Array, sizes: Array) -> Draws:
+        """Weighted draws that favour the tails, from uniforms with three columns to spare.
+
+        `sizes` says how much each risk adds to the total's tail.
+        """
+        inputs, weights = warped(uniforms, sizes)
+        with np.errstate(divide="ignore", over="ignore"):
+            return Draws(special.logit(self._ranks(inputs).clip(2.0**-53, 1 - 2.0**-53)), weights)
+
     def _losses(self, risks: Sequence[Risk], uniforms: Array) -> Array:
         with np.errstate(divide="ignore", over="ignore"):
             ranks = self._ranks(np.clip(uniforms, 2.0**-53, 1 - 2.0**-53))
+        if isinstance(risks, Policies):
+            return risks.losses(ranks)
         return np.column_stack([risk._from_uniforms(u) for risk, u in zip(risks, ranks.T)])
 
     def _probability(self, u: Levels, v: Levels, above: tuple[bool, bool]) -> Array:

@@ -1,17 +1,23 @@
-"""The total of three or more risks under a copula, by quasi-Monte Carlo."""
+"""The total of a group with no factor to condition on, by importance sampling.
+
+The risks are capped far out, and what they have beyond the caps is added by formula. The weights
+are then adjusted to the known mean, and the law is held within its proven bounds.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
+from riskorder.dependence.base import Simulation
+from riskorder.dependence.draws import CAP, REPLICATES, replicates
 from riskorder.dependence.stand_ins import Displaced
-from riskorder.errors import TooLargeError
+from riskorder.numerics.atoms import tail_sums
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import Array
 from riskorder.risks.accuracy import Accuracy, Kind
@@ -24,89 +30,119 @@ from riskorder.risks.far_tail import FarTail
 from riskorder.values import tally
 
 if TYPE_CHECKING:
-    from riskorder.dependence.ranked import Ranked
+    from riskorder.dependence.parametric import Parametric
 
-MAX_SIMULATED_RISKS = 2000
-_REPLICATES = 16
 _CONFIDENCE = 0.999
-_SPARSE = 100  # the spread of fewer outcomes than this means nothing
+_SPARSE = 200  # the spread of fewer outcomes than this means nothing
+_DEEPEST = 1000 * CAP  # from here on, the caps would show
+_HELD = Levels.from_logits(np.r_[-14:-4:0.05, -4:10:0.01, 10:22:0.05])  # where bounds are read
 
 
 @attrs.frozen(slots=False, eq=False)
 class _Sampling(ErrorSource):
     """A confidence interval from independently scrambled replicates."""
 
-    replicates: tuple[DiscreteRisk, ...]
+    runs: tuple[DiscreteRisk, ...]
     sparse_from: float
-    unseen: float  # the part of the mean that the outcomes miss, in a heavy tail most of it
-    infinite_mean: bool
+    beyond: float  # the mean beyond the caps, which is infinite if the total's is
+    missed: float  # the part of the mean that the weights could not make up
 
     def errors(self, estimate: Risk, d: Array) -> Errors:
         at, own = np.minimum(d, self.sparse_from), estimate._premium_curve(d)
-        curves = np.array(
-            [
-                -r._limited_mean(at) if self.infinite_mean else r._stop_loss(at)
-                for r in self.replicates
-            ]
-        )
-        factor = special.stdtrit(_REPLICATES - 1, (1 + _CONFIDENCE) / 2) / math.sqrt(_REPLICATES)
-        centre, margin = curves.mean(axis=0), factor * curves.std(axis=0, ddof=1) + self.unseen
+        if math.isinf(self.beyond):
+            curves = np.array([-run._limited_mean(at) for run in self.runs])
+        else:
+            curves = np.array([run._stop_loss(at) for run in self.runs]) + self.beyond
+        factor = special.stdtrit(REPLICATES - 1, (1 + _CONFIDENCE) / 2) / math.sqrt(REPLICATES)
+        centre, margin = curves.mean(axis=0), factor * curves.std(axis=0, ddof=1) + self.missed
+        margin += 1e-5 * np.abs(centre)  # the quantiles come from tables
         under = own - centre + margin + (d - at) * 2 * estimate._sf(at)
         return Errors(np.maximum(under, 0.0), np.maximum(centre + margin - own, 0.0))
 
     def likely_error(self, estimate: Risk, levels: Levels, x: Array) -> Array:
-        quantiles = np.array([replicate._quantile(levels) for replicate in self.replicates])
-        three_errors = 3 * quantiles.std(axis=0, ddof=1) / math.sqrt(_REPLICATES)
+        quantiles = np.array([run._quantile(levels) for run in self.runs])
+        three_errors = 3 * quantiles.std(axis=0, ddof=1) / math.sqrt(REPLICATES)
         return np.asarray(np.maximum(super().likely_error(estimate, levels, x), three_errors))
 
 
-def check_simulated_size(count: int) -> None:
-    if count > MAX_SIMULATED_RISKS:
-        raise TooLargeError(
-            f"the copula joins {count:,} risks, past the limit of {MAX_SIMULATED_RISKS:,}; "
-            "add them up by line first, or use several groups"
-        )
-
-
-def _draws(copula: Ranked, risks: Sequence[Risk], seed: int) -> Iterator[Array]:
-    from scipy.stats import qmc  # slow to import
-
-    # The exponents keep the work to a few seconds.
-    rng, exponent = np.random.default_rng(seed), 14 if len(risks) <= 100 else 11
-    for _ in range(_REPLICATES):
-        uniforms = qmc.Sobol(len(risks) + 2, bits=52, rng=rng).random_base2(exponent)
-        yield copula._losses(risks, uniforms).clip(-1e280, 1e280)
-
-
-def simulated_covariances(copula: Ranked, risks: Sequence[Risk], seed: int) -> float:
+def simulated_covariances(
+    dependence: Parametric, risks: Sequence[Risk], simulation: Simulation
+) -> float:
     """The sum of the covariances of all pairs."""
-    means = np.array([risk.mean() for risk in risks])
-    offsets = (draws - means for draws in _draws(copula, risks, seed))
-    return float(np.mean([x.sum(axis=1) ** 2 - (x**2).sum(axis=1) for x in offsets])) / 2
+    means, sums = np.array([risk.mean() for risk in risks]), []
+    for _, losses, weights in replicates(dependence, risks, simulation):
+        offsets = losses - means
+        sums.append(np.mean(weights * (offsets.sum(axis=1) ** 2 - (offsets**2).sum(axis=1))))
+    return float(np.mean(sums)) / 2
 
 
-def simulated_sum(copula: Ranked, risks: Sequence[Risk], seed: int, facts: Facts) -> Estimate:
-    runs = [draws.sum(axis=1) for draws in _draws(copula, risks, seed)]
-    sums = np.sort(np.concatenate(runs))
-    missed = facts.mean - float(sums.mean()) if math.isfinite(facts.mean) else 0.0
-    far, sparse_from = None, float(sums[-_SPARSE - 1])
-    replicates = tuple(map(DiscreteRisk.from_sample, runs))
-    source = _Sampling(replicates, sparse_from, abs(missed), facts.infinite_means[1])
-    if math.isinf(facts.support[1]) and sums[-1] > sparse_from:
-        # The few largest outcomes give way to a tail, which makes up the known mean if it can.
-        premium = float(np.maximum(sums - sparse_from, 0.0).mean())
-        premium = max(premium + missed * math.isfinite(facts.support[0]), premium / 4)
-        rest = sparse_from - sum(risk._median for risk in risks)
-        terms = [(risk, rest + risk._median) for risk, _ in tally(risks)]
-        mass = float(np.mean(sums > sparse_from))
-        far = FarTail.fitted(
-            sparse_from, mass, math.inf if source.infinite_mean else premium, terms
-        )
-        sums = np.minimum(sums, sparse_from)
-    body = from_atoms(sums, np.full(len(sums), 1 / len(sums)), Accuracy(Kind.SIMULATED))
-    sources = source, *Displaced.of([(risk, risk, count) for risk, count in tally(risks)])
+def _calibrated(sums: Array, weights: Array, mean: float) -> Array:
+    """Masses that add up to 1 and give this mean, if it is a number: control variates."""
+    controls = np.array([weights, *([weights * (sums - mean)] if math.isfinite(mean) else [])])
+    controls[1:] /= np.abs(controls[1:]).max(initial=1e-300)
+    misses = np.array([len(sums), 0.0])[: len(controls)] - controls.sum(axis=1)
+    centred = controls - controls.mean(axis=1, keepdims=True)
+    slopes = np.linalg.lstsq(controls @ centred.T, misses, rcond=None)[0]
+    masses = weights * np.maximum(1 + slopes @ centred, 0.1)
+    return np.asarray(masses / masses.sum())
+
+
+def _held(values: Array, masses: Array, lower: Sequence[Risk], upper: Sequence[Risk]) -> Array:
+    """Rising values, moved just so far that no tail value-at-risk leaves those of the bounds.
+
+    Convex order is the order of the integrals of the quantiles over each tail.
+    """
+    tails, mean = tail_sums(masses), values @ masses
+
+    def moved(values: Array, bound: Risk, side: np.ufunc) -> Array:
+        known = np.r_[0.0, (bound._tail_mean(_HELD) - mean)[::-1] * _HELD.above[::-1], 0.0]
+        limits = np.interp(tails, np.r_[0.0, _HELD.above[::-1], 1.0], known)
+        changes = side(limits - tail_sums((values - mean) * masses), 0.0)
+        changes[(tails < _HELD.above[-1]) | (tails > _HELD.below[-1])] = changes[0] = 0.0
+        values = values - np.diff(changes, append=0.0) / masses
+        return np.asarray(optimize.isotonic_regression(values, weights=masses).x)
+
+    for bounds, side in ((lower, np.maximum), (upper, np.minimum)):
+        for bound in bounds:
+            values = moved(values, bound, side)
+    return values
+
+
+def simulated_sum(
+    dependence: Parametric, risks: Sequence[Risk], simulation: Simulation, facts: Facts
+) -> Estimate:
+    distinct, beyond = tally(risks), math.inf
+    if not facts.infinite_means[1]:
+        beyond = sum(n * float(r._stop_loss(r._isf(np.array([CAP])))[0]) for r, n in distinct)
+    draws = []
+    for _, losses, weights in replicates(dependence, risks, simulation):
+        sums = losses.sum(axis=1)
+        draws.append((sums, _calibrated(sums, weights, facts.mean - beyond)))
+    sums, masses = np.hstack(draws)
+    pooled = from_atoms(sums, masses / REPLICATES)
+    missed = abs(pooled.mean() + beyond - facts.mean) if math.isfinite(facts.mean) else 0.0
+    end = min(float(np.partition(sums, -_SPARSE)[-_SPARSE]), pooled._exceeded_with(_DEEPEST))
+    source = _Sampling(tuple(from_atoms(*run) for run in draws), end, beyond, missed)
+
+    # The few largest outcomes give way to a tail. Until then one atom, at its mean, stands for it.
+    values, masses, mass = pooled.values, pooled.probabilities, pooled.sf(end)
+    if has_tail := math.isinf(facts.support[1]) and mass > 0:
+        kept = values <= end
+        values = np.append(values[kept], end + (pooled.stop_loss(end) + beyond) / mass)
+        masses = np.append(masses[kept], mass)
+    if math.isfinite(facts.mean):
+        values = _held(values, masses, *dependence._proven_bounds(risks, facts))
+    values, far = values.clip(*facts.support), None
+    if has_tail:
+        end = float(values[-2])
+        rest = end - sum(risk._median for risk in risks)
+        terms = [(risk, rest + risk._median) for risk, _ in distinct]
+        far = FarTail.fitted(end, mass, (values[-1] - end) * mass, terms)
+        values[-1] = end
+    body = from_atoms(values, masses, Accuracy(Kind.SIMULATED))
+    sources = source, *Displaced.of([(risk, risk, count) for risk, count in distinct])
     method = (
-        f"quasi-Monte Carlo, {len(sums):,} points, seed {seed}, statistical {_CONFIDENCE:.1%} "
-        "bounds"
+        f"quasi-Monte Carlo, {len(sums):,} points, seed {simulation.seed}, statistical "
+        f"{_CONFIDENCE:.1%} bounds"
     )
     return Estimate(body, far, facts, sources, method).checked()

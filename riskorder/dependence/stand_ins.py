@@ -193,7 +193,14 @@ class Displaced(ErrorSource):
 
     @cached_property
     def _distances(self) -> list[tuple[int, _Distances]]:
-        return [(count, _Distances.of(risk, used)) for risk, used, count in self.marginals]
+        each = []
+        for risk, used, count in self.marginals:
+            # Many scenarios share a marginal, so one that is used as it is keeps its own.
+            kept = vars(risk) if used is risk else {}
+            if "_distances" not in kept:
+                kept["_distances"] = _Distances.of(risk, used)
+            each.append((count, kept["_distances"]))
+        return each
 
     def errors(self, estimate: Risk, d: Array) -> Errors:
         each = self._distances

@@ -8,22 +8,29 @@ from typing import TYPE_CHECKING
 import attrs
 import numpy as np
 
+from riskorder.dependence.base import Simulation
+from riskorder.dependence.factors.policies import FactorBook
 from riskorder.risks.base import Risk
+from riskorder.risks.discrete import DiscreteRisk
 from riskorder.risks.facts import Facts, LowestAtom
+from riskorder.sums.book import ColumnSum, book_facts
+from riskorder.sums.columns import Summands
 from riskorder.sums.limits import FixedTerms
+from riskorder.sums.policies import Policies
 from riskorder.sums.total import SumOfRisks, summed_ends
 from riskorder.values import cached_property, tally
 
 if TYPE_CHECKING:
+    from riskorder.dependence.parametric import Parametric
     from riskorder.dependence.ranked import Ranked
 
 
 @attrs.frozen(slots=False, repr=False)
 class DependentSum(SumOfRisks):
-    """Its dependence supplies the engine. Only a simulation uses the `seed`."""
+    """Its dependence supplies the engine. Only a simulation uses its settings."""
 
     dependence: Ranked
-    seed: int
+    simulation: Simulation
 
     @property
     def _recipe(self) -> object:
@@ -55,7 +62,7 @@ class DependentSum(SumOfRisks):
             self.dependence._driving(self.risks, True, power=2)  # raises if the tails may cancel
             self.dependence._driving(self.risks, False, power=2)
             return math.inf
-        return max(own + 2 * self.dependence._covariances(self.risks, self.seed), 0.0)
+        return max(own + 2 * self.dependence._covariances(self.risks, self.simulation), 0.0)
 
     def variance(self) -> float:
         return self._variance
@@ -72,3 +79,37 @@ class DependentSum(SumOfRisks):
 
     def _solve(self) -> Risk:
         return self.dependence._solve(self)
+
+
+@attrs.frozen(slots=False, repr=False)
+class PolicySum(ColumnSum):
+    """The sum of policies, too many to be parts, that are independent given a factor."""
+
+    policies: Policies
+    dependence: Parametric
+
+    @cached_property
+    def _columns(self) -> Summands:
+        return self.policies.summands(None, np.ones(len(self.policies), dtype=bool))
+
+    @property
+    def _recipe(self) -> object:
+        return self.policies, self.dependence
+
+    @cached_property
+    def _variance(self) -> float:
+        covariances = self.dependence._covariances(self.policies, Simulation())
+        return max(self._columns.variance() + 2 * covariances, 0.0)
+
+    def variance(self) -> float:
+        return self._variance
+
+    @property
+    def _facts(self) -> Facts:
+        return book_facts(self, self._columns.as_laws())._replace(lowest=None)
+
+    def _solve(self) -> Risk:
+        factor = self.dependence._factor(len(self.policies))
+        assert factor
+        total = FactorBook(factor, self.policies).total(self._facts)
+        return self._checked(total) if isinstance(total, DiscreteRisk) else total

@@ -11,10 +11,10 @@ from riskorder.orders.compare import Scenario
 from riskorder.orders.curves import Band, band
 from riskorder.orders.means import mean_band
 from riskorder.orders.terms import Order
-from riskorder.portfolio.policies import Policies
 from riskorder.portfolio.portfolio import Portfolio
 from riskorder.risks.base import Risk
 from riskorder.risks.discrete import is_table
+from riskorder.sums.policies import Policies
 
 MAX_POINTS = 4096
 _ROWS = 128

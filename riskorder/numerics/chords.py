@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from riskorder.numerics.atoms import masses_between
-from riskorder.numerics.types import Array
+from riskorder.numerics.types import Array, Integers
 
 
 class Chords(NamedTuple):
@@ -31,7 +31,9 @@ class Chords(NamedTuple):
         return np.minimum(lower, upper) - error, upper + error
 
 
-def refined_law(nodes: Array, below: Array, above: Array, parts: int) -> tuple[Array, Array]:
+def refined_law(
+    nodes: Array, below: Array, above: Array, parts: int | Integers
+) -> tuple[Array, Array]:
     """A law with these mean cdf and survival values between nodes, smoothed within each cell."""
     drops = masses_between(below, above)
     widths = np.diff(nodes)
@@ -41,7 +43,10 @@ def refined_law(nodes: Array, below: Array, above: Array, parts: int) -> tuple[A
     steps = np.append(central, 0.0) / 2 + np.append(0.0, central) / 2
     room = np.divide(drops, steps, out=np.ones(len(steps)), where=steps > drops)
     fall = central * np.minimum(room[:-1], room[1:])
-    offsets = np.outer(fall, (np.arange(parts) + 0.5) / parts - 0.5)
-    values = (nodes[:-1, None] + np.outer(widths, np.arange(parts) / parts)).ravel()
-    masses = masses_between((below[:, None] + offsets).ravel(), (above[:, None] - offsets).ravel())
+    counts = np.broadcast_to(parts, widths.shape)
+    cells = np.repeat(np.arange(len(widths)), counts)
+    ranks, counts = np.arange(len(cells)) - (np.cumsum(counts) - counts)[cells], counts[cells]
+    offsets = fall[cells] * ((ranks + 0.5) / counts - 0.5)
+    values = nodes[cells] + widths[cells] * (ranks / counts)
+    masses = masses_between(below[cells] + offsets, above[cells] - offsets)
     return np.append(values, nodes[-1]), masses

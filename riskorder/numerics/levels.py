@@ -40,6 +40,11 @@ class Levels(NamedTuple):
         with np.errstate(divide="ignore"):
             return np.log(self.below) - np.log(self.above)
 
+    def depths(self) -> Array:
+        """Minus the logarithms of the levels."""
+        with np.errstate(divide="ignore"):
+            return np.abs(np.where(self.in_right_tail, np.log1p(-self.above), np.log(self.below)))
+
     def select(self, chosen: Mask | Integers) -> "Levels":
         return Levels(self.below[chosen], self.above[chosen], self.upper)
 

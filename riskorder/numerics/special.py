@@ -82,3 +82,7 @@ def bowers(excess: Array, std: float) -> Array:
     reach = np.hypot(std, excess) + np.abs(excess)
     share = np.divide(std, reach, out=np.zeros_like(reach), where=reach > 0)
     return np.asarray(std * share / 2 + np.maximum(-excess, 0.0))
+
+
+def log_expm1(x: Array) -> Array:
+    return x + np.log(-np.expm1(-x))

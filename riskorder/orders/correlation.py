@@ -20,10 +20,10 @@ from riskorder.risks.equality import same_law
 
 def as_pair(name: str, scenario: object, like: object = None) -> BivariateRisk:
     """A pair, or a portfolio of two risks, whose names are put in the order of `like`."""
-    if isinstance(scenario, Portfolio) and len(scenario) == 2:
+    if isinstance(scenario, Portfolio) and len(scenario._marginals) == 2:
         book = (
             scenario._in_order_of(like)
-            if isinstance(like, Portfolio) and len(like) == 2
+            if isinstance(like, Portfolio) and len(like._marginals) == 2
             else scenario
         )
         return BivariateRisk(

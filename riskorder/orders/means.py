@@ -6,8 +6,6 @@ import numpy as np
 
 from riskorder.orders.curves import Band
 from riskorder.orders.terms import Order
-from riskorder.portfolio.policies import Policies
-from riskorder.portfolio.portfolio import Portfolio
 from riskorder.risks.accuracy import Kind
 from riskorder.risks.affine import Affine
 from riskorder.risks.base import Risk
@@ -16,11 +14,9 @@ from riskorder.risks.layer import Layer
 from riskorder.risks.mixture import Mixture
 from riskorder.risks.retained import Retained
 from riskorder.risks.scipy.continuous import ScipyRisk
-from riskorder.sums.book import BookSum
 from riskorder.sums.comonotonic import ComonotonicSum
 from riskorder.sums.compound import Compound
 from riskorder.sums.exclusive import ExclusiveSum
-from riskorder.sums.independent import IndependentSum
 from riskorder.sums.total import SumOfRisks
 from riskorder.values import tally
 
@@ -84,11 +80,3 @@ def mean_condition(a: Risk, b: Risk, order: Order) -> tuple[bool, str]:
     if sign > 0 or (sign and order is Order.CONVEX):
         return False, f"the mean {first} is {'above' if sign > 0 else 'below'} {second}"
     return True, f"mean {first} {'<' if sign else '='} {second}"
-
-
-def with_the_mean_of(book: Portfolio) -> Risk:
-    """A sum that is never solved, and knows the mean of the book's total with its errors."""
-    risks = book._marginals
-    if isinstance(risks, Policies):
-        return BookSum(risks.summands(None, np.ones(len(risks), dtype=bool)), None)
-    return IndependentSum(risks, None)

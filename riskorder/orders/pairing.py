@@ -12,10 +12,10 @@ from riskorder.dependence.elliptical import Elliptical
 from riskorder.inputs.labels import is_default
 from riskorder.numerics.types import Integers
 from riskorder.orders.rules.marginals import Columns
-from riskorder.portfolio.policies import Policies
 from riskorder.portfolio.portfolio import Portfolio
 from riskorder.risks.base import Risk
 from riskorder.risks.equality import same_law
+from riskorder.sums.policies import Policies
 from riskorder.values import tally, tally_key
 
 _MAX_LISTED = 10_000
@@ -58,9 +58,10 @@ def _keys(book: Portfolio, codes: Integers) -> list[Integers]:
     np.add.at(sums, layout.leaders, codes)  # a hash may wrap around
     company = sums[layout.leaders]
     for members, dependence in layout.linked:
-        for i, member in enumerate(members):
-            row = np.sort(dependence._matrix[i]) if isinstance(dependence, Elliptical) else ""
-            roles[member] = zlib.crc32(f"{dependence!r}{row}".encode())
+        roles[list(members)] = zlib.crc32(repr(dependence).encode())
+        if isinstance(dependence, Elliptical):
+            rows = np.sort(np.reshape(dependence._given, (len(members), -1))).round(12)
+            roles[list(members)] += [zlib.crc32(row.tobytes()) for row in rows]
     return [codes + 3 * company + roles, codes + 3 * company, codes]
 
 

@@ -6,16 +6,18 @@ import itertools
 from collections.abc import Callable, Iterable, Iterator
 
 from riskorder.dependence.extremes import Comonotonic, MutuallyExclusive
-from riskorder.dependence.total import DependentSum
+from riskorder.dependence.total import DependentSum, PolicySum
 from riskorder.orders.comparison import ORDER_NAMES, Comparison
 from riskorder.orders.computation import decide, is_finite_check
-from riskorder.orders.means import known_sign, with_the_mean_of
-from riskorder.orders.rules import registry
+from riskorder.orders.means import known_sign
+from riskorder.orders.rules import enclosing, registry
 from riskorder.orders.rules.base import Books, Finding, Miss, Proof, nearest
 from riskorder.orders.rules.matching import prove_matched
 from riskorder.orders.terms import Basis, Order, Relation
-from riskorder.portfolio.policies import Policies
+from riskorder.portfolio.convex_bounds import ConvexBound
 from riskorder.portfolio.portfolio import Portfolio
+from riskorder.portfolio.totals import with_the_mean_of
+from riskorder.portfolio.trees import flattened
 from riskorder.risks.accuracy import Kind
 from riskorder.risks.base import Risk, has_finite_mean, knows_which_vary
 from riskorder.risks.computed import node_of, tabulated
@@ -24,14 +26,19 @@ from riskorder.risks.equality import same_law
 from riskorder.sums.comonotonic import ComonotonicSum
 from riskorder.sums.exclusive import ExclusiveSum
 from riskorder.sums.independent import IndependentSum
+from riskorder.sums.policies import Policies
 
-_SUMS = IndependentSum | DependentSum | ComonotonicSum | ExclusiveSum
+_SUMS = IndependentSum | DependentSum | PolicySum | ComonotonicSum | ExclusiveSum
 _INFINITE = Miss("stochastic dominance, since a mean is infinite: no rule gives that", 5)
 
 
 def as_book(risk: Risk) -> Portfolio:
     """A sum as the portfolio that it is the total of; any other risk as a portfolio of one."""
     node, risks, groups = node_of(risk), [], []
+    if isinstance(node, PolicySum):
+        return Portfolio.from_policies(
+            node.policies.amounts, node.policies.probabilities
+        ).with_dependence(node.dependence)
     for term in node.risks if isinstance(node, IndependentSum) else [risk]:
         if not isinstance(inner := node_of(term), DependentSum | ComonotonicSum | ExclusiveSum):
             risks.append(term)
@@ -71,7 +78,7 @@ def _mean_is_against(a: Portfolio, b: Portfolio, order: Order) -> bool:
     """Whether no rule can succeed, which saves trying them on large portfolios."""
     if order is Order.STOCHASTIC or a._marginals is b._marginals:
         return False
-    sign = known_sign(with_the_mean_of(a), with_the_mean_of(b))
+    sign = known_sign(with_the_mean_of(a._marginals), with_the_mean_of(b._marginals))
     return sign == 1 or (sign == -1 and order is Order.CONVEX)
 
 
@@ -81,6 +88,7 @@ class Search:
     def __init__(self) -> None:
         # The risks are kept, so that their ids are not used again.
         self._found: dict[tuple[int, int, Order], tuple[Risk, Risk, Proof | None]] = {}
+        self._parts: dict[int, tuple[Risk, Portfolio]] = {}  # of trees, by their totals' ids
 
     def known(self, a: Risk, b: Risk, order: Order) -> Proof | None:
         """That a precedes b, by theorem or exact computation: a premise for a larger rule."""
@@ -91,6 +99,11 @@ class Search:
     def _premise(self, a: Risk, b: Risk, order: Order) -> Proof | None:
         if same_law(a, b):
             return Proof((), False)
+        if id(a) in self._parts or id(b) in self._parts:
+            first, second = (self._parts.get(id(risk), (risk,))[-1] for risk in (a, b))
+            proof = self.totals(first, second, order)
+            if proof and proof.strict is not None:
+                return proof
         if not (is_table(a) and is_table(b)) and (proof := self.risks(a, b, order)):
             return proof
         if a._needs_engine or b._needs_engine:
@@ -117,6 +130,8 @@ class Search:
     def _findings(self, a: Risk, b: Risk, order: Order) -> Iterator[Finding]:
         if isinstance(a, _SUMS) or isinstance(b, _SUMS):
             yield self.totals(a, b, order)
+        elif isinstance(a, ConvexBound) or isinstance(b, ConvexBound):
+            yield self._enclosed(Books(Portfolio([a]), Portfolio([b]), order, self.known))
         yield registry.RISKS.prove(a, b, order, self.known)
 
     def totals(self, a: Risk | Portfolio, b: Risk | Portfolio, order: Order) -> Finding:
@@ -136,15 +151,29 @@ class Search:
                 if found and (order is Order.STOP_LOSS or found.strict is False)
                 else _INFINITE
             )
+        for book in (a, b):
+            self._remember_parts(book)
         found = nearest(self._portfolio_findings(Books(a, b._in_order_of(a), order, self.known)))
         listed = (book._marginals for book in (a, b) if not isinstance(book._marginals, Policies))
         return if_they_vary(found, itertools.chain.from_iterable(listed))
 
+    def _remember_parts(self, book: Portfolio) -> None:
+        for i, part in book._parts:
+            total, flat = book._marginals[i], flattened(part)
+            # A total that is one of its own risks would lead the search in a circle.
+            if isinstance(flat._marginals, Policies) or id(total) not in map(id, flat._marginals):
+                self._parts[id(total)] = total, flat
+
     def _portfolio_findings(self, books: Books) -> Iterator[Finding]:
-        if len(books.a) == len(books.b):
-            yield prove_matched(books)
+        tops = books._replace(a=books.a._top, b=books.b._top)
+        if len(tops.a) == len(tops.b):
+            yield prove_matched(tops)
         if not _mean_is_against(books.a, books.b, books.order):
-            yield registry.PORTFOLIOS.prove(books)
+            yield registry.PORTFOLIOS.prove(tops)
+            yield self._enclosed(books)
+
+    def _enclosed(self, books: Books) -> Finding:
+        return enclosing.RULES.prove(books, lambda a, b: self.portfolios(a, b, books.order))
 
 
 def if_they_vary(proof: Finding, risks: Iterable[Risk]) -> Finding:

@@ -1,177 +1,149 @@
-"""Share a total's certainty equivalent among its risks.
-
-The distortion turns the total's masses p(s) into weights w(s). Risk i gets E[X_i h(S)] with
-h = w / p, so the shares add up to the sum of s * w(s), which is the certainty equivalent.
-"""
+"""Share a total's certainty equivalent among its risks, from the top of the portfolio down."""
 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import special
 
+from riskorder.dependence.extremes import Independent
+from riskorder.dependence.factors.base import NoFactor
+from riskorder.dependence.factors.shares import policy_shares
+from riskorder.dependence.total import PolicySum
 from riskorder.distortions.base import Distortion
-from riskorder.errors import ConvergenceError, InvalidInputError, TooLargeError
-from riskorder.numerics.atoms import distinct, masses_between, running_sum, tail_sums
-from riskorder.numerics.convolution import dense
-from riskorder.numerics.lattice import find_lattice
-from riskorder.numerics.types import EPS, Array, Integers, Mask
-from riskorder.portfolio.grouping import Group, Grouping
-from riskorder.portfolio.policies import Policies
-from riskorder.portfolio.totals import Marginals, risks_of
-from riskorder.risks.discrete import DiscreteRisk, atoms_of
-from riskorder.sums.columns import exact_sum
+from riskorder.distortions.derived import Derived
+from riskorder.distortions.mixture import Mixture
+from riskorder.distortions.piecewise import PiecewiseLinear, ValueAtRisk
+from riskorder.errors import AccuracyWarning, warn
+from riskorder.numerics.types import Array, Integers
+from riskorder.portfolio.column_shares import column_shares
+from riskorder.portfolio.listed_shares import listed_shares, outcomes
+from riskorder.portfolio.names import Names
+from riskorder.portfolio.small_groups import small_groups
+from riskorder.portfolio.splitting import TARGET, split
+from riskorder.portfolio.totals import Marginals
+from riskorder.risks.base import Risk, has_finite_mean
+from riskorder.risks.discrete import table_of
+from riskorder.risks.slices import Slices
+from riskorder.sums.policies import Policies
 
-MAX_PAIRS = 150_000_000
-_FEW_POLICIES = 200
+if TYPE_CHECKING:
+    from riskorder.portfolio.portfolio import Portfolio
 
-
-class _Outcomes(NamedTuple):
-    members: tuple[int, ...]
-    rows: Array
-    masses: Array
-
-
-def _too_large() -> TooLargeError:
-    return TooLargeError(
-        f"this allocation needs more than {MAX_PAIRS:,} combinations of outcomes; round the "
-        "amounts to a coarser step, or allocate Portfolio.from_sample(portfolio.sample(size))"
-    )
+_BAND = 0.1  # of the tail's probability, on each side of a value-at-risk
+_FEW_OUTCOMES = 1000  # of a group that is added in columns
 
 
-def _outcomes(marginals: Marginals, group: Group) -> _Outcomes:
-    risks = atoms_of(risks_of(marginals, group))
-    if not risks or not (table := group.dependence._table(risks)):
-        raise InvalidInputError(
-            "allocation needs a comonotonic portfolio, or groups whose outcomes can be listed, "
-            f"but the group of {marginals[group.members[0]]!r} is continuous or simulated; "
-            "discretize the risks, or allocate Portfolio.from_sample(portfolio.sample(size))"
-        )
-    return _Outcomes(group.members, table.values(risks), table.masses)
+def _price(risk: Risk, g: Distortion) -> float:
+    if not isinstance(g, Derived) or table_of(risk):
+        return risk.certainty_equivalent(g)
+    if not has_finite_mean(risk) and risk.mean() > 0 and g(1e-300) > 1e-305:
+        return math.inf
+    low, widths, levels = Slices.of(risk)
+    return float(low + widths @ g(levels.above))
 
 
-def _comonotonic_shares(marginals: Marginals, g: Distortion) -> Array:
+def alone(marginals: Marginals, g: Distortion) -> Array:
+    """Each risk's own certainty equivalent."""
     if not isinstance(marginals, Policies):
-        return np.array([risk.certainty_equivalent(g) for risk in marginals])
+        return np.array([_price(risk, g) for risk in marginals])
     amounts, chances = marginals.amounts, marginals.probabilities
     return amounts * np.where(amounts < 0, g.dual()(chances), g(chances))
 
 
-def _bulk(marginals: Marginals, grouping: Grouping) -> Mask:
-    """Independent policies that are each a small part of the book."""
-    if not isinstance(marginals, Policies) or len(marginals) <= _FEW_POLICIES:
-        return np.zeros(len(marginals), dtype=bool)
-    amounts, chances = marginals.amounts, marginals.probabilities
-    alone = np.bincount(grouping.leaders)[grouping.leaders] == 1
-    with np.errstate(divide="ignore"):
-        rarity = np.abs(special.logit(chances))
-    # The series must die out before its terms reach into the tail, where h grows without bound.
-    for _ in range(10):
-        spread = math.sqrt(np.sum((amounts**2 * chances * (1 - chances))[alone]))
-        small = (rarity > 0.2) & (20 * np.abs(amounts) <= np.minimum(rarity, 1e3) * spread)
-        if (small | ~alone | ~marginals.varying).all():
-            return np.asarray(alone)
-        alone &= small | ~marginals.varying
-    return np.zeros(len(marginals), dtype=bool)
+def _smoothed(g: Distortion) -> Distortion:
+    """With a mean over nearby quantiles for each value-at-risk, which alone weighs one outcome."""
+    if isinstance(g, Mixture):
+        return Mixture(list(map(_smoothed, g.distortions)), g.weights)
+    if not (isinstance(g, ValueAtRisk) and 0 < g.level < 1):
+        return g
+    tail, width = 1 - g.level, _BAND * min(g.level, 1 - g.level)
+    return PiecewiseLinear([0, tail - width, tail + width, 1], [0, 0, 1, 1])
 
 
-def _bulk_shares(
-    policies: Policies, steps: Integers, law: tuple[Integers, Array], h: Array
-) -> Array:
-    """Dividing one policy out of the law is a series in its odds, the same for a whole amount."""
-    masses, weights = dense(law), dense((law[0], h))
-    likely = policies.probabilities > 0.5
-    steps = np.where(likely, -steps, steps)
-    chances = np.where(likely, 1 - policies.probabilities, policies.probabilities)
-    odds = chances / (1 - chances) * (steps != 0)
-    sizes, which = np.unique(steps, return_inverse=True)
-    terms = math.ceil(math.log(1e-18) / math.log(max(odds.max(), 1e-18)))
-    if float(len(sizes)) * terms * len(masses) > 2e11:
-        raise _too_large()
-
-    def shifted_mean(shift: int) -> float:
-        first, second = (masses, weights) if shift >= 0 else (weights, masses)
-        return float(first[: max(len(first) - abs(shift), 0)] @ second[abs(shift) :])
-
-    switched, power = np.zeros(len(odds)), -np.ones(len(odds))
-    for k in range(1, terms + 1):
-        power *= -odds * (np.abs(power) > 1e-18)
-        means, needed = np.zeros(len(sizes)), np.flatnonzero(np.bincount(which, power != 0))
-        means[needed] = [shifted_mean(k * int(size)) for size in sizes[needed]]
-        switched += power * means[which]
-    return policies.amounts * np.where(likely, 1 - switched, switched)
+def _blocks(book: Portfolio) -> list[Integers]:
+    """Independent sets of risks that each suit one engine."""
+    marginals, grouping = book._marginals, book._grouping
+    labels, parts = grouping.leaders.astype(np.int64), dict(book._parts)
+    others = list(grouping.linked)
+    if isinstance(marginals, Policies):
+        small, others = small_groups(marginals, others)
+        labels[grouping.unlinked] = -1
+        labels[np.bincount(grouping.leaders)[grouping.leaders] == 1] = -2
+        for groups in small:
+            labels[groups.members] = -1
+    for group in others if isinstance(marginals, Policies) else grouping.all_groups():
+        own = parts.keys().isdisjoint(group.members) and outcomes(marginals, group)
+        if own and len(own.masses) <= _FEW_OUTCOMES:
+            labels[list(group.members)] = -1
+    return [np.flatnonzero(labels == label) for label in np.unique(labels)]
 
 
-def _negligible(g: Distortion) -> float:
-    """A mass that no share can feel, even if a hundred million such are dropped."""
-    tails = np.logspace(-272, -10, 263)
-    return float(tails[np.maximum(g(tails), g.dual()(tails)) < 1e-14].max(initial=tails[0])) * 1e-8
+def _of_one_group(book: Portfolio, g: Distortion) -> list[Array]:
+    marginals, parts = book._marginals, dict(book._parts)
+    dependence = book._grouping.group_of(0).dependence
+    if isinstance(marginals, Policies) and not book._grouping.linked:
+        return [alone(marginals, g)]
+    if not book._grouping.linked:
+        each = [g] * len(marginals)
+    elif isinstance(total := book.total(), PolicySum):
+        factor = total.dependence._factor(len(marginals))
+        assert factor
+        return [policy_shares(factor, total.policies, total, g)]
+    else:
+        each = split(dependence, list(marginals), total, g)
+    return [
+        _shares(parts[i], own) if i in parts else np.array([_price(risk, own)])
+        for i, (risk, own) in enumerate(zip(marginals, each))
+    ]
 
 
-def _price_density(masses: Array, g: Distortion) -> tuple[Array, Array]:
-    """The distorted weights of sorted atoms, and their ratios to the masses."""
-    cdf, sf = running_sum(masses)[:-1].clip(0, 1), tail_sums(masses)[1:].clip(0, 1)
-    weights = masses_between(g.dual()._weigh(cdf, sf), g._weigh(sf, cdf))
-    return weights, weights / masses
+def _exact_shares(book: Portfolio, g: Distortion) -> Array | None:
+    if book._parts:
+        return None
+    if not book._grouping.leaders.any() and not book._grouping.linked:
+        return alone(book._marginals, g)
+    return listed_shares(book._marginals, book._grouping, g)
 
 
-def allocate(marginals: Marginals, grouping: Grouping, g: Distortion) -> Array:
-    if not grouping.leaders.any() and not grouping.linked:
-        return _comonotonic_shares(marginals, g)
-    bulk, shares = _bulk(marginals, grouping), np.zeros(len(marginals))
-    leaders = np.unique(grouping.leaders[~bulk])
-    if len(leaders) > 20_000:
-        raise _too_large()
-    groups = [_outcomes(marginals, grouping.group_of(leader)) for leader in leaders.tolist()]
-    start: DiscreteRisk | None = DiscreteRisk([0], [1])
-    amounts = np.zeros(0)
-    if isinstance(marginals, Policies) and bulk.any():
-        start, amounts = exact_sum(marginals.summands(None, bulk)), marginals.amounts[bulk]
-    terms = np.concatenate([amounts, *(group.rows.ravel() for group in groups)])
-    lattice = find_lattice(terms, float(np.abs(amounts).sum() + np.abs(terms).max() * len(shares)))
-    if start is None or (bulk.any() and not lattice):
-        raise _too_large()
+def _approximate_shares(book: Portfolio, g: Distortion) -> Array:
+    marginals, grouping = book._marginals, book._grouping
+    if not grouping.leaders.any():
+        return np.concatenate(_of_one_group(book, g))
+    if len(blocks := _blocks(book)) == 1:
+        if isinstance(marginals, Policies) and not len(grouping.followers):
+            return policy_shares(NoFactor(), marginals, book.total(), g)
+        return column_shares(marginals, grouping, book.total(), g)
+    books = [book._taken(block, Names(range(len(block)))) for block in blocks]
+    each = split(Independent(), [own.total() for own in books], book.total(), g)
+    shares = np.concatenate(list(map(_shares, books, each)))
+    owners = np.concatenate([np.repeat(at, own._widths) for at, own in zip(blocks, books)])
+    return shares[np.argsort(owners, kind="stable")]
 
-    def units(values: Array) -> Array:
-        return lattice.indices(values).astype(np.float64) if lattice else values
 
-    # Forwards: the law of each partial sum, and where each pair of outcomes lands in the next.
-    values, laws, landings, pairs = units(start.values), [start.probabilities], [], 0
-    negligible = _negligible(g)
-    drift = 0.0 if lattice else 4 * EPS * math.sqrt(len(shares))
-    for done, group in enumerate(groups):
-        pairs += (size := len(values) * len(group.masses))
-        if size > MAX_PAIRS / 10 or pairs + 2 * len(values) * (len(groups) - done - 1) > MAX_PAIRS:
-            raise _too_large()
-        sums = np.add.outer(units(group.rows).sum(axis=1), values).ravel()
-        order = np.argsort(sums, kind="stable")
-        values, starts = distinct(sums[order], drift)
-        landing = np.empty(size, dtype=np.int32)
-        landing[order] = (
-            np.arange(size)
-            if starts is None
-            else np.repeat(np.arange(len(starts)), np.diff(starts, append=size))
+def _shares(book: Portfolio, g: Distortion) -> Array:
+    shares = _exact_shares(book, g)
+    return _approximate_shares(book, g) if shares is None else shares
+
+
+def allocate(book: Portfolio, g: Distortion) -> Array:
+    """A share for each leaf."""
+    shares = _exact_shares(book, g)
+    is_comonotonic = not book._grouping.leaders.any() and not book._grouping.linked
+    if shares is not None and (is_comonotonic or not book.total()._accuracy.enclosed):
+        return shares
+    figure, smooth = book.total().certainty_equivalent(g), _smoothed(g)
+    if shares is None:
+        shares = _approximate_shares(book, smooth)
+    if math.isinf(figure):
+        own = alone(book._leaves._marginals, g)
+        return np.where(own == figure, figure, shares)
+    missed, size = figure - float(shares.sum()), float(np.abs(shares).sum())
+    if abs(missed) > TARGET * max(size, abs(figure)):
+        warn(
+            f"the shares under {g!r} added up to {shares.sum():.8g}, and were scaled to the "
+            f"total's {figure:.8g}, so each may be off by that much; a tail value is steadier",
+            AccuracyWarning,
         )
-        masses = np.bincount(landing, np.outer(group.masses, laws[-1]).ravel())
-        kept = masses > negligible
-        landings.append(np.where(kept, np.cumsum(kept) - 1, -1).astype(np.int32)[landing])
-        values = values[kept]
-        laws.append(masses[kept].astype(np.float64))
-    weights, h = _price_density(laws.pop(), g)
-    totals = lattice.values(values) if lattice else values
-    # Backwards: h becomes the mean of h(S) given each partial sum.
-    for group in reversed(groups):
-        given = np.append(h, 0.0)[landings.pop()].reshape(len(group.masses), -1)
-        shares[list(group.members)] = (given @ laws.pop() * group.masses) @ group.rows
-        h = group.masses @ given
-    if isinstance(marginals, Policies) and lattice and bulk.any():
-        law = lattice.indices(start.values), start.probabilities
-        shares[bulk] = _bulk_shares(
-            marginals.take(np.flatnonzero(bulk)), lattice.indices(amounts), law, h
-        )
-    residual = float(np.sum(totals * weights) - shares.sum())
-    if not abs(residual) <= 1e-7 * (np.abs(shares).sum() + np.abs(totals) @ weights):
-        raise ConvergenceError(f"the shares under {g!r} miss the total by {residual:.3g}")
-    return shares + residual * np.abs(shares) / (np.abs(shares).sum() or 1.0)
+    return shares + missed * (np.abs(shares) / size if size else 1 / len(shares))

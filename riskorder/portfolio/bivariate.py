@@ -10,11 +10,12 @@ import numpy as np
 
 from riskorder.dependence import rank_correlation
 from riskorder.dependence.archimedean import Archimedean, Survival
-from riskorder.dependence.base import Dependence, as_dependence
+from riskorder.dependence.base import Dependence, Simulation, as_dependence
 from riskorder.dependence.elliptical import Gaussian
 from riskorder.dependence.extremes import Independent
 from riskorder.dependence.joint import JointSample, JointTable
 from riskorder.dependence.quadrants import MAX_TABLE_CELLS, scan
+from riskorder.dependence.shock import CommonShock
 from riskorder.display import html_table
 from riskorder.errors import TooLargeError, UndecidedError
 from riskorder.inputs import arguments
@@ -159,6 +160,8 @@ class BivariateRisk(Value):
         fitted, risks = self._fitted, (self.x, self.y)
         if fitted == Independent() or fitted._is_extreme(risks, positively):
             return True
+        if isinstance(fitted, CommonShock):
+            return positively
         if isinstance(fitted, Gaussian | Archimedean | Survival):
             tau = fitted._kendall_tau() or 0.0
             return tau > 0 if positively else tau < 0
@@ -185,7 +188,7 @@ class BivariateRisk(Value):
 
     @cached_property
     def _total(self) -> Risk:
-        return self._fitted._total((self.x, self.y), 0)
+        return self._fitted._total((self.x, self.y), Simulation())
 
     def total(self, step: Scalar | None = None) -> Risk:
         """X + Y: exact for discrete marginals, and enclosed where it cannot be exact.

@@ -7,13 +7,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from riskorder.dependence.base import Simulation
 from riskorder.portfolio.grouping import Grouping
-from riskorder.portfolio.policies import Policies
 from riskorder.portfolio.totals import Marginals, group_total
 from riskorder.risks.base import Risk
 from riskorder.risks.discrete import constant, from_atoms, is_table
 from riskorder.risks.mixture import Mixture
 from riskorder.sums.compound import compound
+from riskorder.sums.policies import Policies
 from riskorder.values import tally
 
 
@@ -41,7 +42,7 @@ def collective(marginals: Marginals, grouping: Grouping) -> Risk:
     else:
         groups = tuple(grouping.all_groups())
     parts = []
-    for total, count in tally(group_total(marginals, group, 0) for group in groups):
+    for total, count in tally(group_total(marginals, group, Simulation()) for group in groups):
         for claim, rate in _claims(total, count):
             if is_table(claim):
                 atoms.append(np.array([claim.values, rate * claim.probabilities]))

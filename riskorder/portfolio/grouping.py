@@ -18,8 +18,8 @@ from riskorder.inputs.shown import shown
 from riskorder.numerics.atoms import run_starts
 from riskorder.numerics.types import Integers, Mask
 from riskorder.portfolio.names import Names
-from riskorder.portfolio.policies import Policies
 from riskorder.risks.base import Risk
+from riskorder.sums.policies import Policies
 from riskorder.values import Value, array_key, cached_property
 
 
@@ -29,10 +29,10 @@ class Group(NamedTuple):
 
     @classmethod
     def sorted(cls, members: Integers, dependence: Dependence) -> Group:
-        order = np.argsort(members)
-        if (np.diff(order) < 0).any():
-            dependence = dependence._reordered(order)
-        return cls(tuple(members[order].tolist()), dependence)
+        given = members.tolist()
+        if (rising := sorted(given)) != given:
+            dependence = dependence._reordered(np.argsort(members))
+        return cls(tuple(rising), dependence)
 
 
 class Members(NamedTuple):
@@ -186,7 +186,12 @@ class Grouping(Value):
             kept = np.flatnonzero(moved[list(members)] >= 0)
             positions = moved[list(members)][kept]
             if 1 < len(kept) < len(members):
-                dependence = dependence._reordered(kept)._fitted([risks[i] for i in positions])
+                own = (
+                    risks.take(positions)
+                    if isinstance(risks, Policies)
+                    else [risks[i] for i in positions]
+                )
+                dependence = dependence._reordered(kept)._fitted(own)
             if isinstance(dependence, Independent):
                 leaders[positions] = positions
             elif len(kept) > 1 and not isinstance(dependence, Comonotonic):

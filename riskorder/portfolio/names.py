@@ -12,6 +12,7 @@ import numpy as np
 from riskorder.errors import InvalidInputError, UnknownNameError
 from riskorder.inputs.arguments import as_list, refuse_set
 from riskorder.inputs.cells import as_cells, only_column
+from riskorder.inputs.labels import is_default
 from riskorder.inputs.shown import shown
 from riskorder.values import Value, cached_property
 
@@ -55,6 +56,10 @@ class Names(Value):
         ):
             return cls(range(first, first + distinct))
         return cls(items)
+
+    @cached_property
+    def are_numbers(self) -> bool:
+        return is_default(self.items)
 
     @cached_property
     def _positions(self) -> dict[Hashable, int]:

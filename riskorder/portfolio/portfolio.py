@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import attrs
 import numpy as np
 
-from riskorder.dependence.base import Dependence, as_dependence
+from riskorder.dependence.base import Dependence, Simulation, as_dependence
 from riskorder.dependence.extremes import Comonotonic, Independent
 from riskorder.dependence.joint import JointSample
 from riskorder.display import html_table
@@ -16,26 +16,31 @@ from riskorder.distortions.base import Distortion, as_distortion
 from riskorder.errors import InvalidInputError
 from riskorder.inputs import arguments
 from riskorder.inputs.cells import as_cells, only_column
-from riskorder.inputs.labels import Named, have_one_index, is_default, labels_of, warn_if_shuffled
+from riskorder.inputs.labels import Named, have_one_index, labels_of, warn_if_shuffled
 from riskorder.inputs.tables import read_table, weighted_rows
 from riskorder.numerics.types import Array, Integers, Mask, Numbers, Scalar, Seed
-from riskorder.portfolio.allocation import allocate
+from riskorder.portfolio import trees
+from riskorder.portfolio.allocation import allocate, alone
 from riskorder.portfolio.bivariate import BivariateRisk
 from riskorder.portfolio.collective import collective
+from riskorder.portfolio.convex_bounds import convex_bound
 from riskorder.portfolio.grouping import Grouping, Members
 from riskorder.portfolio.layout import Layout
 from riskorder.portfolio.names import Names
-from riskorder.portfolio.policies import Policies
-from riskorder.portfolio.totals import Marginals, sample, total
+from riskorder.portfolio.totals import Marginals, own_simulation, total
 from riskorder.risks.base import Risk, has_finite_mean, is_constant
-from riskorder.risks.conversion import Risks, as_risks
+from riskorder.risks.conversion import RiskLike, as_risks
 from riskorder.risks.equality import same_law
 from riskorder.risks.fallbacks import net_sum
 from riskorder.sums.independent import as_step
+from riskorder.sums.policies import Policies
 from riskorder.values import Value, cached_property
 
 if TYPE_CHECKING:
     from riskorder.bounds.frechet import FrechetClass
+
+
+Part: TypeAlias = "RiskLike | BivariateRisk | Portfolio"
 
 
 @attrs.frozen(slots=False, init=False, repr=False)
@@ -48,6 +53,10 @@ class Portfolio(Value):
         A mapping from names to risks, or a sequence of risks, which are then named 0, 1, ...
         They start out independent. ``portfolio[name]`` gives one back.
 
+        A portfolio or a pair may stand for a risk, which makes a tree. A dependence then joins the
+        `parts`, through their totals alone. The tree's `names`, samples and shares are those of
+        its leaves, with names such as ``("motor", "liability")``.
+
     Examples
     --------
     >>> book = Portfolio.from_policies([1, 2, 2], [0.5, 0.5, 0.25], names=["a", "b", "c"])
@@ -59,13 +68,30 @@ class Portfolio(Value):
     _names: Names
     _marginals: Marginals
     _grouping: Grouping
+    _parts: tuple[tuple[int, Portfolio], ...]  # by position; their totals are marginals
 
-    def __init__(self, risks: Risks) -> None:
-        marginals = as_risks("risks", risks)
-        names = Names.of(list(risks) if isinstance(risks, Mapping) else range(len(marginals)))
-        self._fill(
-            _names=names, _marginals=marginals, _grouping=Grouping.independent(len(marginals))
+    def __init__(self, risks: Mapping[Any, Part] | Iterable[Part]) -> None:
+        if isinstance(risks, Portfolio):
+            raise InvalidInputError("risks is a portfolio: write Portfolio({name: portfolio})")
+        is_named = isinstance(risks, Mapping)
+        given = (
+            list(risks.values())
+            if isinstance(risks, Mapping)
+            else arguments.as_list("risks", risks, "risks")
         )
+        parts = tuple(
+            (i, as_portfolio(part))
+            for i, part in enumerate(given)
+            if isinstance(part, Portfolio | BivariateRisk)
+        )
+        for i, part in parts:
+            given[i] = part.total()
+        names = Names.of(list(risks) if is_named else range(len(given)))
+        marginals = as_risks("risks", dict(zip(risks, given)) if is_named else given)
+        grouping = Grouping.independent(len(marginals))
+        self._fill(_names=names, _marginals=marginals, _grouping=grouping, _parts=parts)
+        if parts and len(set(self.names)) < len(self):
+            Names.of(self.names)  # says which name is repeated
 
     @staticmethod
     def from_policies(
@@ -91,7 +117,10 @@ class Portfolio(Value):
         labels = Names.of(range(len(policies)) if names is None else names)
         arguments.check_lengths(amounts=policies, names=labels.items)
         book = Portfolio._trusted(
-            _names=labels, _marginals=policies, _grouping=Grouping.independent(len(policies))
+            _names=labels,
+            _marginals=policies,
+            _grouping=Grouping.independent(len(policies)),
+            _parts=(),
         )
         warn_if_shuffled(amounts=amounts, probabilities=probabilities, names=names)
         if groups is None:
@@ -128,8 +157,42 @@ class Portfolio(Value):
 
     @property
     def names(self) -> tuple[Hashable, ...]:
-        """The names of the risks, in order."""
-        return tuple(self._names.items)
+        """The names of the risks, in order. In a tree, those of the leaves."""
+        return self._paths if self._parts else tuple(self._names.items)
+
+    @cached_property
+    def _paths(self) -> tuple[Hashable, ...]:
+        return trees.paths(self)
+
+    @property
+    def parts(self) -> dict[Hashable, Portfolio]:
+        """The portfolios that this one is a tree of, by name."""
+        return {self._names.items[i]: part for i, part in self._parts}
+
+    @cached_property
+    def _widths(self) -> Integers:
+        """The number of leaves at each position."""
+        widths = np.ones(len(self._marginals), dtype=np.int64)
+        widths[[i for i, _ in self._parts]] = [len(part) for _, part in self._parts]
+        return widths
+
+    @cached_property
+    def _top(self) -> Portfolio:
+        """With each part's total as a plain risk."""
+        return self._changed(_parts=()) if self._parts else self
+
+    @cached_property
+    def _leaves(self) -> Portfolio:
+        """The leaves as independent risks, under the same names."""
+        apart = self.with_dependence(Independent())
+        if not self._parts:
+            return apart
+        flat = trees.spliced(apart, {i: part._leaves for i, part in self._parts})
+        return flat._changed(_names=Names.of(self.names))
+
+    def _changed(self, **fields: object) -> Portfolio:
+        own = {field.name: getattr(self, field.name) for field in attrs.fields(Portfolio)}
+        return Portfolio._trusted(**own | fields)
 
     @property
     def groups(self) -> dict[tuple[Hashable, ...], Dependence]:
@@ -140,12 +203,15 @@ class Portfolio(Value):
         }
 
     def __len__(self) -> int:
-        return len(self._marginals)
+        return int(self._widths.sum()) if self._parts else len(self._marginals)
 
     def __iter__(self) -> Iterator[Hashable]:
-        return iter(self._names.items)
+        return iter(self.names if self._parts else self._names.items)
 
     def __getitem__(self, name: Hashable) -> Risk:
+        if isinstance(name, tuple) and len(name) > 1 and name not in self._names.items:
+            if (part := self.parts.get(name[0])) is not None:
+                return part[name[1] if len(name) == 2 else name[1:]]
         return self._marginals[self._names.position(name)]
 
     def __repr__(self) -> str:
@@ -153,18 +219,21 @@ class Portfolio(Value):
         count = len(np.unique(grouping.leaders[grouping.followers]))
         kind = "policies" if isinstance(self._marginals, Policies) else "risks"
         groups = f"{count:,} dependent group{'s' * (count > 1)}" if count else "independent"
-        return f"Portfolio({len(self):,} {kind}, {groups})"
+        parts = f" in {len(self._marginals):,} parts" if self._parts else ""
+        return f"Portfolio({len(self):,} {kind}{parts}, {groups})"
 
     def _repr_html_(self) -> str:
         rows: list[Sequence[object]] = []
         leaders, linked = self._grouping.leaders, {g.members[0]: g for g in self._grouping.linked}
-        for i in range(min(len(self), 12)):
+        for i in range(min(len(leaders), 12)):
             members = np.flatnonzero(leaders == leaders[i]).tolist()
             dependence = linked[members[0]].dependence if members[0] in linked else Comonotonic()
             group = f"{dependence!r} on {self._names.listed(members)}" if len(members) > 1 else ""
-            rows.append((self._names.items[i], self._marginals[i], group))
-        if len(self) > len(rows):
-            rows.append((f"{len(self) - len(rows):,} more", "", ""))
+            rows.append(
+                (self._names.items[i], dict(self._parts).get(i) or self._marginals[i], group)
+            )
+        if len(leaders) > len(rows):
+            rows.append((f"{len(leaders) - len(rows):,} more", "", ""))
         return html_table(repr(self), rows, ("name", "risk", "group"))
 
     def with_dependence(
@@ -181,6 +250,7 @@ class Portfolio(Value):
             A dependence, or a pair whose marginals match those of each group.
         groups
             Sequences of names; none means all the risks. A new group replaces those it contains.
+            In a tree they name the parts, not the leaves.
         labels
             In place of `groups`, a column with a group label for each risk, as in
             `from_policies`.
@@ -198,19 +268,26 @@ class Portfolio(Value):
         elif groups:
             members = Members.by_name(self._names, groups)
         else:
-            members = Members(np.arange(len(self)), np.zeros(1, dtype=np.int64))
+            members = Members(np.arange(len(self._marginals)), np.zeros(1, dtype=np.int64))
         fitted: Dependence | list[Dependence]
         if isinstance(dependence, Independent | Comonotonic):
             fitted = dependence
         else:
-            fitted = [self._fit(dependence, positions.tolist()) for positions in members.each()]
-        grouping = self._grouping.regrouped(members, fitted, self._names)
-        return Portfolio._trusted(
-            _names=self._names, _marginals=self._marginals, _grouping=grouping
-        )
+            fitted, by_size = [], {}
+            is_alike = isinstance(dependence, Dependence) and dependence._fits_by_size
+            for positions in members.each():
+                if not is_alike or len(positions) not in by_size:
+                    by_size[len(positions)] = self._fit(dependence, positions)
+                fitted.append(by_size[len(positions)])
+        return self._changed(_grouping=self._grouping.regrouped(members, fitted, self._names))
 
-    def _fit(self, dependence: Dependence | BivariateRisk, positions: list[int]) -> Dependence:
-        risks: Sequence[Risk] = _Selection(self._marginals, positions)
+    def _fit(self, dependence: Dependence | BivariateRisk, members: Integers) -> Dependence:
+        positions, marginals = members.tolist(), self._marginals
+        risks = (
+            marginals.take(members)
+            if isinstance(marginals, Policies)
+            else [marginals[i] for i in positions]
+        )
         if isinstance(dependence, BivariateRisk):
             if len(risks) != 2:
                 raise InvalidInputError(
@@ -225,11 +302,9 @@ class Portfolio(Value):
             return dependence._fitted
         dependence = as_dependence("dependence", dependence)
         try:
-            names, numbered = (
-                _Selection(self._names.items, positions),
-                is_default(self._names.items),
-            )
-            return dependence._for_names(Named(names, numbered))._fitted(risks)
+            items = self._names.items
+            named = Named([items[i] for i in positions], self._names.are_numbers)
+            return dependence._for_names(named)._fitted(risks)
         except InvalidInputError as error:
             raise type(error)(f"group {self._names.listed(positions)}: {error}") from None
 
@@ -280,13 +355,16 @@ class Portfolio(Value):
             _names=Names.of([items[i] for i in order.tolist()]) if names is None else names,
             _marginals=marginals,
             _grouping=self._grouping.taken(order, marginals),
+            _parts=tuple((k, parts[i]) for k, i in enumerate(order.tolist()) if i in parts)
+            if (parts := dict(self._parts))
+            else (),
         )
 
     @cached_property
     def _total(self) -> Risk:
-        return total(self._marginals, self._grouping, None, 0)
+        return total(self._marginals, self._grouping, None, Simulation())
 
-    def total(self, step: Scalar | None = None, *, seed: int = 0) -> Risk:
+    def total(self, step: Scalar | None = None, *, seed: int = 0, size: int | None = None) -> Risk:
         """The sum of the risks.
 
         Where it cannot be exact, its repr names the method and `Risk.stop_loss_bounds` encloses
@@ -296,19 +374,27 @@ class Portfolio(Value):
         ----------
         step
             A lattice to put the total on. By default one is chosen only if it is needed.
-        seed
-            For copula groups of three or more risks, which are simulated.
+        seed, size
+            For groups that have to be simulated: the seed, and the least number of draws. By
+            default there are 262,144, or 32,768 for more than 100 risks.
 
         Raises
         ------
         TooLargeError
-            If `step` is too small for the range of the total.
+            If `step` is too small for the range of the total, or `size` too large.
         """
-        if step is None and seed == 0:
+        if step is None and seed == 0 and size is None:
             return self._total
-        return total(
-            self._marginals, self._grouping, as_step(step), arguments.as_count("seed", seed)
-        )
+        draws = None if size is None else arguments.as_count("size", size, 1)
+        simulation = Simulation(arguments.as_count("seed", seed), draws)
+        marginals = self._marginals
+        if self._parts and (seed or size):
+            totals = list(marginals)
+            for i, part in self._parts:
+                own = own_simulation(simulation, len(totals), i)
+                totals[i] = part.total(seed=own.seed, size=own.size)
+            marginals = tuple(totals)
+        return total(marginals, self._grouping, as_step(step), simulation)
 
     def collective(self) -> Risk:
         """The collective model: a compound Poisson risk with the same mean.
@@ -321,46 +407,75 @@ class Portfolio(Value):
 
     @cached_property
     def _collective(self) -> Risk:
-        return collective(self._marginals, self._grouping)
+        flat = trees.flattened(self)
+        return collective(flat._marginals, flat._grouping)
 
     def allocate(self, g: Distortion) -> dict[Hashable, float]:
         """Share the total's certainty equivalent among the risks; the shares add up to it.
 
         Each risk gets its mean under the weights that `g` puts on the total's outcomes. With
-        ``TailValueAtRisk(level)`` that is its average loss in the total's tail. The portfolio
-        must be comonotonic, or its groups discrete: sampled, comonotonic, pairs or single risks.
+        ``TailValueAtRisk(level)`` that is its average loss in the total's tail.
+
+        Shares are exact where all outcomes can be listed, and otherwise within about 0.5%. A
+        value-at-risk is then shared like the mean of the quantiles around it, whose tail
+        probabilities are within a tenth of its own.
+
+        Warns
+        -----
+        AccuracyWarning
+            If the shares had to be scaled by more than 0.5% to add up.
+        """
+        return dict(zip(self, allocate(self, as_distortion("g", g)).tolist()))
+
+    def diversification(self, g: Distortion) -> float:
+        """The sum of the risks' own certainty equivalents, less that of the total.
+
+        It is never negative for a concave `g`, up to the total's error. Under value-at-risk it can
+        be.
 
         Raises
         ------
-        InvalidInputError
-            If the joint law cannot be listed.
+        UndecidedError
+            If both figures are infinite.
         """
-        shares = allocate(self._marginals, self._grouping, as_distortion("g", g))
-        return dict(zip(self._names.items, shares.tolist()))
+        own = alone(self._leaves._marginals, as_distortion("g", g))
+        together = self.total().certainty_equivalent(g)
+        return net_sum(self, "diversification", [*own.tolist(), -together])
+
+    def convex_bounds(self) -> tuple[Risk, Risk]:
+        """Two risks that the total lies between in convex order. Neither is simulated.
+
+        For a group with a factor, the lower one is the total's mean given that factor, which for
+        a credit book is Vasicek's large-portfolio law. The upper one makes the risks comonotonic
+        given the factor. Any Gaussian copula has a factor chosen for it. A group with no factor
+        lies between its mean and its comonotonic sum, and one with no copula is its own bound.
+
+        Raises
+        ------
+        UndecidedError
+            If a mean is infinite.
+
+        References
+        ----------
+        Kaas, Dhaene and Goovaerts (2000).
+        """
+        return self._convex_bounds
+
+    @cached_property
+    def _convex_bounds(self) -> tuple[Risk, Risk]:
+        flat = trees.flattened(self)
+        return convex_bound(flat, is_upper=False), convex_bound(flat, is_upper=True)
 
     def sample(self, size: int, rng: Seed = None) -> Array:
         """Independent draws: a row each, with a column for each risk."""
         count = arguments.as_sample_size(size, len(self))
-        return sample(self._marginals, self._grouping, count, arguments.as_generator(rng))
+        return trees.sample_leaves(self, count, arguments.as_generator(rng))
 
     def frechet_class(self) -> FrechetClass:
         """All portfolios with these marginals."""
         from riskorder.bounds.frechet import FrechetClass
 
         return FrechetClass(self)
-
-
-class _Selection(Sequence[Any]):
-    """A group's risks or names, made only if they are looked at: a size check should come first."""
-
-    def __init__(self, items: Marginals | Sequence[Hashable], positions: list[int]) -> None:
-        self._items, self._positions = items, positions
-
-    def __len__(self) -> int:
-        return len(self._positions)
-
-    def __getitem__(self, index: Any) -> Any:
-        return self._items[self._positions[index]]
 
 
 def as_portfolio(scenario: Risk | BivariateRisk | Portfolio) -> Portfolio:

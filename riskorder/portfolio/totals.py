@@ -2,64 +2,82 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TypeAlias
 
 import numpy as np
 
+from riskorder.dependence.base import Simulation
 from riskorder.numerics.types import Array
 from riskorder.portfolio.grouping import Group, Grouping
-from riskorder.portfolio.policies import Policies
+from riskorder.portfolio.small_groups import small_groups
 from riskorder.risks.accuracy import combined
 from riskorder.risks.base import Risk
 from riskorder.risks.discrete import is_table
-from riskorder.sums.book import book_total
+from riskorder.sums.book import BookSum, book_total
 from riskorder.sums.columns import Summands
-from riskorder.sums.independent import independent_sum
+from riskorder.sums.independent import IndependentSum, independent_sum
+from riskorder.sums.policies import Policies
 
 Marginals: TypeAlias = tuple[Risk, ...] | Policies
 
 
-def risks_of(marginals: Marginals, group: Group) -> list[Risk]:
+def risks_of(marginals: Marginals, group: Group) -> Sequence[Risk]:
+    if isinstance(marginals, Policies):
+        return marginals.take(np.array(group.members))
     return [marginals[i] for i in group.members]
 
 
-def group_total(marginals: Marginals, group: Group, seed: int) -> Risk:
-    risks = risks_of(marginals, group)
-    # Groups are independent, so their simulations must be too.
-    return (
-        group.dependence._total(risks, seed * len(marginals) + group.members[0])
-        if risks[1:]
-        else risks[0]
-    )
+def own_simulation(simulation: Simulation, size: int, position: int) -> Simulation:
+    """Groups are independent, so their simulations must be too."""
+    return simulation._replace(seed=simulation.seed * size + position)
 
 
-def total(marginals: Marginals, grouping: Grouping, step: float | None, seed: int) -> Risk:
+def group_total(marginals: Marginals, group: Group, simulation: Simulation) -> Risk:
+    if len(risks := risks_of(marginals, group)) == 1:
+        return risks[0]
+    own = own_simulation(simulation, len(marginals), group.members[0])
+    return group.dependence._total(risks, own)
+
+
+def total(
+    marginals: Marginals, grouping: Grouping, step: float | None, simulation: Simulation
+) -> Risk:
     if not isinstance(marginals, Policies):
         return independent_sum(
-            [group_total(marginals, g, seed) for g in grouping.all_groups()], step
+            [group_total(marginals, g, simulation) for g in grouping.all_groups()], step
         )
     summands = marginals.summands(
         grouping.leaders if len(grouping.followers) else None, grouping.unlinked
     )
-    linked = [group_total(marginals, group, seed) for group in grouping.linked]
+    small, large = small_groups(marginals, grouping.linked)
+    linked = [group_total(marginals, group, simulation) for group in large]
+    extras = [groups.summands(marginals) for groups in small]
     if tables := [risk for risk in linked if is_table(risk)]:
-        extra = Summands.of(tables)
-        accuracy = combined([summands.accuracy, extra.accuracy])
-        summands = summands._replace(laws=summands.laws.joined(extra.laws), accuracy=accuracy)
-    if others := [risk for risk in linked if not is_table(risk)]:
-        return independent_sum([book_total(summands, step), *others], step)
-    return book_total(summands, step)
+        extras.append(Summands.of(tables))
+    if extras:
+        accuracy = combined([summands.accuracy, *(extra.accuracy for extra in extras)])
+        laws = summands.laws.joined(*(extra.laws for extra in extras))
+        summands = summands._replace(laws=laws, accuracy=accuracy)
+    others = [risk for risk in linked if not is_table(risk)]
+    if summands.size or not others:
+        others.insert(0, book_total(summands, step))
+    return independent_sum(others, step) if len(linked) > len(tables) else others[0]
 
 
 def sample(marginals: Marginals, grouping: Grouping, size: int, rng: np.random.Generator) -> Array:
     uniforms = rng.random((size, len(marginals)))[:, grouping.leaders]
     if isinstance(marginals, Policies):
-        amounts, chances = marginals.amounts, marginals.probabilities
-        draws = np.where(
-            np.where(amounts < 0, uniforms < chances, uniforms >= 1 - chances), amounts, 0.0
-        )
+        draws = marginals.losses(uniforms)
     else:
         draws = np.column_stack([risk._from_uniforms(u) for risk, u in zip(marginals, uniforms.T)])
     for group in grouping.linked:
         draws[:, group.members] = group.dependence._sample(risks_of(marginals, group), size, rng)
     return draws
+
+
+def with_the_mean_of(marginals: Marginals) -> Risk:
+    """A sum that is never solved, and knows the mean of any total of these with its errors."""
+    if isinstance(marginals, Policies):
+        return BookSum(marginals.summands(None, np.ones(len(marginals), dtype=bool)), None)
+    return IndependentSum(marginals, None)

@@ -135,7 +135,7 @@ class Computed(KernelRisk):
         if not self._accuracy.enclosed:
             ends = zip((g.dual(), g), self._accuracy.floor[::-1], self._cut_ends)
             for weight, floor, cut in ends:
-                if cut and weight(floor) > 1e-7:
+                if cut and weight(floor) > max(1e-7, 10 * self._accuracy.rounding):
                     raise ConvergenceError(
                         f"{g!r} gives weight to probabilities below {floor:.0e}, which this law "
                         "leaves out"

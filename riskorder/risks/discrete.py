@@ -162,7 +162,9 @@ class DiscreteRisk(KernelRisk):
     def _method(self) -> str:
         right, left = self._accuracy.floor
         shallower = f" ({left:.0e} in the left tail)" if left > 1e3 * right else ""
-        text = f"exact down to probabilities of {right:.0e}{shallower}"
+        rounding = self._accuracy.rounding
+        degree = "exact" if rounding < 1e-7 else f"a relative error of {rounding:.0e}"
+        text = f"{degree} down to probabilities of {right:.0e}{shallower}"
         return "" if self._accuracy.exact else text
 
     # Tables, indexed by the number of atoms at or below a point.

@@ -6,6 +6,7 @@ import abc
 import math
 from typing import NamedTuple, Protocol
 
+import attrs
 import numpy as np
 
 from riskorder.errors import UndecidedError
@@ -80,3 +81,35 @@ class ErrorSource(abc.ABC):
     def likely_error(self, estimate: Risk, levels: Levels, x: Array) -> Array:
         """About how far this moves the quantiles x and the tail values at these levels."""
         return np.maximum(*self.errors(estimate, x)) / np.minimum(levels.below, levels.above)
+
+
+@attrs.frozen(slots=False, eq=False)
+class Tabulated(ErrorSource):
+    """Premiums that may be off, either way, by amounts that are known at rising `points`."""
+
+    points: Array
+    sizes: Array
+    resolution: Array  # how far a quantile can be off merely because it must be an atom
+
+    def _at(self, column: Array, x: Array) -> Array:
+        after = np.searchsorted(self.points, x).clip(max=len(column) - 1)
+        return np.asarray(np.maximum(column[after], column[np.maximum(after - 1, 0)]))
+
+    def errors(self, estimate: Risk, d: Array) -> Errors:
+        return Errors.none(len(d)).widened(self._at(self.sizes, d))
+
+    def likely_error(self, estimate: Risk, levels: Levels, x: Array) -> Array:
+        return super().likely_error(estimate, levels, x) + self._at(self.resolution, x)
+
+
+class NoLimits:
+    """Nothing is known of the tails beyond what the premiums say."""
+
+    def floors(self) -> tuple[Risk, ...]:
+        return ()
+
+    def least_premium(self, d: Array) -> Array:
+        return np.zeros(len(d))
+
+    def ceiling(self, x: Array, right: bool) -> Array:
+        return np.ones(len(x))

@@ -21,7 +21,7 @@ WIDEST_TAIL, NARROWEST_TAIL = 0.1, 0.001
 _FAR_TARGET = 1e-2
 _WAYS_OUT = {
     Kind.ENCLOSED: "pass a smaller step= to the sum or compound risk, or work with the bounds",
-    Kind.SIMULATED: "compare several seeds, join the risks in pairs, or work with the bounds",
+    Kind.SIMULATED: "pass a larger size= to total(), or work with the bounds",
 }
 
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import abc
 import math
-from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -23,7 +23,7 @@ from riskorder.risks.accuracy import Accuracy
 from riskorder.risks.base import Risk
 from riskorder.risks.discrete import constant, from_atoms
 from riskorder.risks.estimate import Estimate
-from riskorder.risks.facts import Facts, LowestAtom
+from riskorder.risks.facts import Facts, LowestAtom, NoLimits
 from riskorder.sums.columns import Summands, exact_sum
 from riskorder.sums.ladder import estimate, least_step
 from riskorder.sums.total import Total
@@ -40,7 +40,8 @@ def _key(summands: Summands) -> object:
     return tuple(map(array_key, (summands.amounts, summands.probabilities, *summands.laws)))
 
 
-class _BookLimits(NamedTuple):
+@attrs.frozen
+class _BookLimits(NoLimits):
     largest: Risk  # the lowest sum, raised by whichever one summand reaches furthest
 
     @classmethod
@@ -53,47 +54,34 @@ class _BookLimits(NamedTuple):
     def floors(self) -> tuple[Risk, ...]:
         return (self.largest,)
 
-    def least_premium(self, d: Array) -> Array:
-        return np.zeros(len(d))
 
-    def ceiling(self, x: Array, right: bool) -> Array:
-        return np.ones(len(x))
+class ColumnSum(Total):
+    """A sum of summands that are too many to be parts, with the facts of any dependence."""
 
-
-@attrs.frozen(slots=False, repr=False)
-class BookSum(Total):
-    """The independent sum of summands that are too many to be parts."""
-
-    summands: Summands = attrs.field(eq=_key)
-    step: float | None
+    @cached_property
+    @abc.abstractmethod
+    def _columns(self) -> Summands: ...
 
     @cached_property
     def _support(self) -> tuple[float, float]:
-        return self.summands.extremes()
+        return self._columns.extremes()
 
     def support(self) -> tuple[float, float]:
         return self._support
 
     @cached_property
     def _mean(self) -> float:
-        return float(self.summands.means().sum())
-
-    @property
-    def _recipe(self) -> object:
-        return _key(self.summands)
-
-    def variance(self) -> float:
-        return self.summands.variance()
+        return float(self._columns.means().sum())
 
     @cached_property
     def _mean_rounding(self) -> float:
-        amounts, chances, laws, accuracy = self.summands
+        amounts, chances, laws, accuracy = self._columns
         size = float(np.abs(amounts) @ chances + np.abs(laws.values) @ laws.masses)
         return (8 * EPS + accuracy.drift) * size + accuracy.shift
 
     @cached_property
     def _mean_error(self) -> float:
-        return self.summands.accuracy.rounding / EPS * self._mean_rounding
+        return self._columns.accuracy.rounding / EPS * self._mean_rounding
 
     @property
     def _has_tight_support(self) -> bool:
@@ -101,6 +89,25 @@ class BookSum(Total):
 
     def _tail_laws(self, right: bool) -> tuple[Risk, ...]:
         return ()
+
+
+@attrs.frozen(slots=False, repr=False)
+class BookSum(ColumnSum):
+    """Their independent sum."""
+
+    summands: Summands = attrs.field(eq=_key)
+    step: float | None
+
+    @cached_property
+    def _columns(self) -> Summands:
+        return self.summands
+
+    @property
+    def _recipe(self) -> object:
+        return _key(self.summands)
+
+    def variance(self) -> float:
+        return self.summands.variance()
 
     @property
     def _facts(self) -> Facts:

@@ -52,3 +52,13 @@ def gerber_scenarios(count):
 def diagram(scenarios):
     graph = ro.OrderGraph(scenarios)
     return graph, graph.hasse()
+
+
+def obligors(count):
+    rng = np.random.default_rng(0)
+    return rng.integers(1, 101, count).astype(float), rng.uniform(0.001, 0.03, count)
+
+
+def credit_capital(amounts, probabilities):
+    book = ro.Portfolio.from_policies(amounts, probabilities)
+    return book.with_dependence(ro.copulas.Gaussian(0.2)).total().tail_value_at_risk(0.999)

@@ -29,6 +29,22 @@ def under(dependence, risks=SAFE, *groups):
     return P(risks).with_dependence(dependence, *groups)
 
 
+def loaded(low, high, first=None):
+    loadings = np.linspace(low, high, len(LIVES))
+    loadings[0] = first or low
+    return LIVES.with_dependence(copulas.Gaussian.from_loadings(loadings))
+
+
+def tree(top, theta):
+    return P({"safe": under(copulas.Gumbel(theta)), "wild": P(WILD)}).with_dependence(top)
+
+
+LIVES = P.from_policies(np.arange(3000) % 7 + 1, np.full(3000, 0.01))
+MILD, WILDER = ro.CommonShock(ro.Uniform(0.5, 1.5)), ro.CommonShock(ro.Uniform(0, 2))
+SKEWED = ro.CommonShock(D([0.98, 2.98], [0.99, 0.01]))
+LINES = under(copulas.Gaussian.from_loadings([0.2, 0.5, 0.8]))
+
+
 def year(claim=CLAIM, rate=5):
     return ro.compound(stats.poisson(rate), claim)
 
@@ -111,6 +127,25 @@ LESS = {
     "uniform and Pareto": (U, ro.Pareto(3, 6), ST),
     "comonotonic sum": (under(copulas.Gumbel(2), [E, 2 * E]).total(), 3 * E, CX),
     "implication": (U - 1, ro.Pareto(3, 6), SL),
+    "shock": (LIVES, LIVES.with_dependence(MILD), CX),
+    "wilder shock": (LIVES.with_dependence(MILD), LIVES.with_dependence(WILDER), CX),
+    "larger claims under a shock": (under(MILD, [COIN] * 3), under(MILD, [2 * COIN] * 3), SL),
+    "loadings": (loaded(0.1, 0.4), loaded(0.2, 0.4), CX),
+    "a loading traded": (loaded(0.3, 0.3, first=0.31), loaded(0.4, 0.4, first=0.3), CX),
+    "a factor": (LIVES, LIVES.with_dependence(copulas.Gaussian(0.1)), CX),
+    "a stronger part": (tree(copulas.Gumbel(2), 1.5), tree(copulas.Gumbel(2), 3), CX),
+    "a stronger top": (tree(copulas.Gumbel(2), 1.5), tree(copulas.Gumbel(3), 1.5), CX),
+    "both stronger": (tree(copulas.Gaussian(0.1), 1.5), tree(copulas.Gaussian(0.3), 2), CX),
+    "comonotonic leaves": (
+        tree(copulas.StudentT(0, 3), 2),
+        under(ro.Comonotonic(), SAFE + WILD),
+        CX,
+    ),
+    "independent parts": (P([P(SAFE), P(WILD)]), under(copulas.Frank(2), SAFE + WILD), CX),
+    "independent leaves": (P(SAFE + WILD), tree(copulas.Clayton(1), 2), CX),
+    "conditional mean": (LINES.convex_bounds()[0], LINES, CX),
+    "conditionally comonotonic": (LINES, LINES.convex_bounds()[1], CX),
+    "both bounds": (*LINES.convex_bounds(), CX),
     "envelope": (E, ro.MomentClass(1, 1, (0, math.inf)).envelope(), CX),
     "normal": (
         under(copulas.Gaussian(OPPOSED), [N] * 3),
@@ -206,7 +241,7 @@ def test_normal_totals_tie_and_refute(no_totals):
 
 
 GAINS = P.from_policies([-1, 2], [0.5, 0.5])
-SIMULATED = under(copulas.Gumbel(2)).total()
+SIMULATED = under(copulas.Gaussian(-0.2)).total()
 MISSES = {
     "other families": (under(copulas.Clayton(1)), under(copulas.Gumbel(3)), CX, "one family"),
     "turned apart": (under(copulas.Clayton(1)), under(copulas.Clayton(2).survival()), CX, "turned"),
@@ -233,6 +268,19 @@ MISSES = {
     "two crossings": (E.retained(0.5, 1), 0.7 * E, SL, "first above"),
     "a cheaper cover": (S.retained(2e5), 0.8 * S, SL, "mean"),
     "a cover of another risk": (E.retained(0.5), ro.Uniform(0.3, 0.6), SL, "gross loss"),
+    "unlike shocks": (
+        LIVES.with_dependence(MILD),
+        LIVES.with_dependence(SKEWED),
+        CX,
+        "convex order",
+    ),
+    "crossing loadings": (loaded(0.3, 0.3), loaded(0.2, 0.4), CX, "exceeds"),
+    "a part under a t copula": (
+        *(tree(copulas.StudentT(0.3, 4), x) for x in (1.5, 3)),
+        CX,
+        "increasing",
+    ),
+    "a bound of another book": (LINES.convex_bounds()[0], P(SAFE), CX, "behind the bound"),
     "a simulated cost": (SIMULATED.retained(3), 0.9 * SIMULATED, SL, "too close"),
     "collective gains": (GAINS, GAINS.collective(), CX, "gain"),
     "claims that gain": (*(year(D([-1, 3], [0.5, 0.5]), rate) for rate in (1, 2)), SL, "gain"),

@@ -234,5 +234,3 @@ def test_allocation_of_comonotonic_risks():
     assert sum(book.allocate(MEASURES[0]).values()) == close(
         book.total().tail_value_at_risk(0.8), 1e-9
     )
-    with pytest.raises(ro.InvalidInputError, match="discretize"):
-        book.with_dependence(ro.Independent()).allocate(MEASURES[0])

@@ -126,16 +126,16 @@ def test_countermonotonic_exponentials():
     assert_encloses(total, d, truth, width=1e-2)
 
 
-def test_larger_copula_groups_are_simulated_and_say_so():
+def test_groups_with_no_factor_are_simulated_and_say_so():
     disguised = ro.Mixture([ro.Normal(0, 1)], [1])  # plain normal risks need no simulation
-    book = ro.Portfolio([ro.Normal(0, 1)] * 3 + [disguised]).with_dependence(copulas.Gaussian(0.25))
-    d = np.array([-2, 0, 3, 6, 15])
-    assert_encloses(book.total(), d, ro.Normal(0, math.sqrt(7)).stop_loss(d))
+    book = ro.Portfolio([ro.Normal(0, 1)] * 3 + [disguised]).with_dependence(copulas.Gaussian(-0.1))
+    d = np.array([-2, 0, 3, 6, 9])
+    assert_encloses(book.total(), d, ro.Normal(0, math.sqrt(2.8)).stop_loss(d))
     assert "quasi-Monte Carlo" in repr(book.total()) and "statistical" in repr(book.total())
     assert (
-        book.total() == book.with_dependence(copulas.Gaussian(0.25)).total() != book.total(seed=1)
+        book.total() == book.with_dependence(copulas.Gaussian(-0.1)).total() != book.total(seed=1)
     )
-    found = ro.compare(book, book.with_dependence(copulas.Gumbel(3)))
+    found = ro.compare(book, book.with_dependence(copulas.StudentT(0.5, 4)))
     assert (found.relation, found.proven) == (ro.Relation.LESS, False)
 
 

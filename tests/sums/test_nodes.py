@@ -265,8 +265,9 @@ def test_a_missed_target_warns_with_the_error_and_the_way_out():
         with pytest.warns(ro.AccuracyWarning, match="may be off by .* smaller step=") as caught:
             call()
         assert [warning.filename for warning in caught] == [__file__]
-    simulated = ro.Portfolio([ro.Pareto(1.5, 1)] * 3).with_dependence(copulas.Gumbel(2)).total()
-    with pytest.warns(ro.AccuracyWarning, match="seeds"):
+    opposed = ro.Portfolio([ro.Pareto(1.5, 1)] * 3).with_dependence(copulas.Gaussian(-0.2))
+    simulated = opposed.total(size=2000)
+    with pytest.warns(ro.AccuracyWarning, match="larger size="):
         simulated.value_at_risk(0.999)
 
 

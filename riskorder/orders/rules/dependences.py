@@ -11,6 +11,7 @@ import numpy as np
 
 from riskorder.dependence.archimedean import Archimedean, Survival
 from riskorder.dependence.base import Dependence
+from riskorder.dependence.draws import MAX_SIMULATED_RISKS
 from riskorder.dependence.elliptical import Elliptical, Gaussian
 from riskorder.dependence.extremes import (
     Comonotonic,
@@ -20,6 +21,7 @@ from riskorder.dependence.extremes import (
 )
 from riskorder.dependence.mixture import DependenceMixture
 from riskorder.dependence.quadrants import scan
+from riskorder.dependence.shock import CommonShock
 from riskorder.numerics.ties import at_most, tie
 from riskorder.numerics.types import EPS, Array
 from riskorder.orders.rules.base import (
@@ -33,7 +35,8 @@ from riskorder.orders.rules.base import (
     all_of,
     any_strict,
 )
-from riskorder.risks.base import Risk, varying
+from riskorder.orders.terms import Order
+from riskorder.risks.base import Risk, is_known_to_vary, varying
 from riskorder.risks.computed import tabulated
 from riskorder.risks.discrete import is_table
 
@@ -82,28 +85,65 @@ def exclusive(a: Dependence, b: Dependence, risks: Sequence[Risk]) -> Outcome:
     return Holds(text, not b._is_extreme(risks, False))
 
 
-def _matrix(dependence: Dependence, other: Dependence, size: int) -> Array | None:
-    """The correlations, if comparable with the other's. A t copula is never independence."""
+def _elliptical(dependence: Dependence, other: Dependence, size: int) -> Elliptical | None:
+    """The copula, if comparable with the other. A t copula is never independence."""
     if isinstance(dependence, Independent) and isinstance(other, Gaussian):
-        return np.eye(size)
+        return Gaussian.from_loadings(np.zeros(size))
     if not isinstance(dependence, Elliptical):
         return None
-    return dependence._matrix if dependence._df == getattr(other, "_df", np.inf) else None
+    return dependence if dependence._df == getattr(other, "_df", np.inf) else None
+
+
+def _loadings_grow(first: Array, second: Array) -> bool | None:
+    """Whether some product of two loadings rises, if none is known to fall."""
+    first, second = (side * (-1 if side.sum() < 0 else 1) for side in (first, second))
+    if tie(first, second).all():
+        return False
+    if min(first.min(), second.min()) < 0 or (first[second == 0] > 0).any():
+        return None
+    if len(ratios := np.sort(first[second > 0] / second[second > 0])) < 2:
+        return False
+    return not tie(ratios[0] * ratios[1], 1.0) if at_most(ratios[-1] * ratios[-2], 1.0) else None
+
+
+def _correlations_grow(first: Elliptical, second: Elliptical, live: list[int]) -> bool | None:
+    """The same for any correlations."""
+    if first._has_matrix or second._has_matrix or np.size(first._given) <= MAX_SIMULATED_RISKS:
+        low, high = (copula._matrix[np.ix_(live, live)] for copula in (first, second))
+        return not tie(low, high).all() if at_most(low, high).all() else None
+    return _loadings_grow(np.asarray(first._given)[live], np.asarray(second._given)[live])
 
 
 @RULES.add("Elliptical copulas grow with their correlations", "Block and Sampson 1988; Müller 1997")
 def elliptical(a: Dependence, b: Dependence, risks: Sequence[Risk]) -> Outcome:
     """Both are Gaussian, or t with one df, and no correlation of a is larger."""
-    first, second = _matrix(a, b, len(risks)), _matrix(b, a, len(risks))
+    first, second = _elliptical(a, b, len(risks)), _elliptical(b, a, len(risks))
     if first is None or second is None:
         kinds = Elliptical | Independent
         is_near = isinstance(a, kinds) and isinstance(b, kinds)
         return Miss(f"{a!r} and {b!r} differ in their degrees of freedom") if is_near else None
-    live = varying(risks)
-    first, second = first[np.ix_(live, live)], second[np.ix_(live, live)]
-    if not at_most(first, second).all():
+    if len(live := varying(risks)) < 2:
+        return None
+    if (strict := _correlations_grow(first, second, live)) is None:
         return Miss(f"a correlation of {a!r} exceeds that of {b!r}", 2)
-    return Holds(f"no correlation of {a!r} exceeds that of {b!r}", not tie(first, second).all())
+    return Holds(f"no correlation of {a!r} exceeds that of {b!r}", strict)
+
+
+@RULES.add("A more variable shock is riskier", "Bäuerle and Müller 1998")
+def shocks(a: Dependence, b: Dependence, risks: Sequence[Risk]) -> Outcome:
+    """Both are common shocks or independence, and a's factor precedes b's in convex order."""
+    # The factors are risks of their own, which the whole search may have to take apart.
+    from riskorder.orders.theorems import Search
+
+    if not (isinstance(b, CommonShock) and isinstance(a, CommonShock | Independent)):
+        return None
+    if not isinstance(a, CommonShock):
+        return Holds(
+            "independence is a shock that does not vary", is_known_to_vary(b.factor) or None
+        )
+    if not (proof := Search().known(a.factor, b.factor, Order.CONVEX)):
+        return Miss(f"{a.factor!r} is not known to precede {b.factor!r} in convex order", 2)
+    return Holds("the factors are in convex order", proof.strict, (proof,))
 
 
 def _family(dependence: Dependence) -> Archimedean | None:
@@ -131,7 +171,7 @@ def archimedean(a: Dependence, b: Dependence, risks: Sequence[Risk]) -> Outcome:
 @RULES.add("Through independence", f"{DHAENE_1996}, Theorem 4")
 def through_independence(a: Dependence, b: Dependence, risks: Sequence[Risk]) -> Outcome:
     """a lies below independence and b above it."""
-    kinds = Gaussian | Archimedean | Survival
+    kinds = Gaussian | Archimedean | Survival | CommonShock
     if not (isinstance(a, kinds) and isinstance(b, kinds)):
         return None
     proofs = all_of(RULES.prove(x, y, risks) for x, y in ((a, Independent()), (Independent(), b)))
@@ -176,7 +216,8 @@ def _tables_ordered(a: Dependence, b: Dependence, risks: Sequence[Risk]) -> bool
 def two_point_covariance(a: Dependence, b: Dependence, risks: Sequence[Risk]) -> Outcome:
     """Each of two risks has two values, and the covariance grows."""
     if (
-        any(len(risk._kinks()) != 2 for risk in risks)
+        len(risks) != 2
+        or any(risk._needs_engine or len(risk._kinks()) != 2 for risk in risks)
         or (strict := _tables_ordered(a, b, risks)) is None
     ):
         return None

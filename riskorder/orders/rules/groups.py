@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
 from riskorder.dependence.base import Dependence
+from riskorder.dependence.draws import MAX_SIMULATED_RISKS
 from riskorder.dependence.elliptical import Gaussian
 from riskorder.dependence.extremes import (
     Comonotonic,
@@ -14,7 +17,8 @@ from riskorder.dependence.extremes import (
     Independent,
     MutuallyExclusive,
 )
-from riskorder.dependence.simulation import MAX_SIMULATED_RISKS
+from riskorder.dependence.parametric import Parametric
+from riskorder.dependence.shock import CommonShock
 from riskorder.numerics.atoms import run_starts
 from riskorder.numerics.types import Integers
 from riskorder.orders.rules import dependences
@@ -25,13 +29,20 @@ from riskorder.orders.rules.base import (
     Holds,
     Miss,
     Outcome,
+    Proof,
     Rules,
     any_strict,
     nearest,
 )
 from riskorder.orders.rules.match import Match
 from riskorder.orders.terms import Order
+from riskorder.portfolio.grouping import Group
 from riskorder.portfolio.layout import Layout
+from riskorder.portfolio.totals import risks_of
+from riskorder.risks.base import Risk
+
+_MANY = 20  # changed groups, from which those that are alike share one proof
+_FOR_ANY_RISKS = Parametric | Independent | Comonotonic
 
 MERGING: Rules[Match] = Rules()
 RULES: Rules[Match] = Rules()
@@ -70,15 +81,26 @@ def group_by_group(match: Match) -> Outcome:
     positions = np.flatnonzero(inside)
     positions = positions[np.argsort(labels[positions], kind="stable")]
     blocks = np.split(positions, run_starts(labels[positions])[1:])
-    found_so_far = []
+    found_so_far: list[Proof] = []
+    alike: dict[object, object] = {}
     for block in blocks:
-        if not (found := _prove_block(match, block)):
+        pair = _as_one(match.a, block), _as_one(match.b, block)
+        key = (
+            *(type(d) if isinstance(d, Independent | Comonotonic) else id(d) for d in pair),
+            match.a.varying[block].tobytes(),
+        )
+        if key in alike:
+            continue
+        if not (found := _prove_block(match, block, *pair)):
             why = found.condition if found is not None else "no rule orders the two dependences"
             return Miss(
                 f"for {match.a.listed(block.tolist())}, {why}",
                 0 if found is None else found.met + 1,
             )
         found_so_far.append(found)
+        if len(blocks) > _MANY and _holds_for_any_risks(match, block, *pair):
+            alike[key] = pair  # the pair is kept, so that its ids are not used again
+            found_so_far.append(Proof(("The same holds for every group like it.",), False))
     proofs = tuple(found_so_far)
     if (others := match.marginal_proofs(match.order)) is None:
         return Miss("the other risks are not known to be ordered one by one", 2)
@@ -99,11 +121,12 @@ def _blocks(first: Layout, second: Layout) -> Integers:
 
 def _as_one(layout: Layout, block: Integers) -> Dependence | None:
     """The dependence within a block, if one object can state it."""
-    groups = [layout.group_of(leader) for leader in np.unique(layout.leaders[block]).tolist()]
-    if len(groups) in (1, len(block)):
-        return groups[0].dependence if len(groups) == 1 else Independent()
+    leaders = sorted(set(layout.leaders[block].tolist()))
+    if len(leaders) in (1, len(block)):
+        return layout.group_of(leaders[0]).dependence if len(leaders) == 1 else Independent()
     if len(block) > MAX_SIMULATED_RISKS:
         return None
+    groups = [layout.group_of(leader) for leader in leaders]
     matrix = np.eye(len(block))
     for members, dependence in groups:
         if not isinstance(dependence, Gaussian | Comonotonic | Countermonotonic):
@@ -111,14 +134,30 @@ def _as_one(layout: Layout, block: Integers) -> Dependence | None:
         at = np.searchsorted(block, members)
         extreme = 1.0 if isinstance(dependence, Comonotonic) else 2 * np.eye(2) - 1
         matrix[np.ix_(at, at)] = dependence._matrix if isinstance(dependence, Gaussian) else extreme
-    return Gaussian._trusted(correlation=matrix, _labels=None)
+    return Gaussian._trusted(_given=matrix, _labels=None)
 
 
-def _prove_block(match: Match, block: Integers) -> Finding:
-    first, second = (_as_one(p, block) for p in (match.a, match.b))
+def _holds_for_any_risks(
+    match: Match, block: Integers, first: Dependence | None, second: Dependence | None
+) -> bool:
+    """Whether the proof for this block looked only at which of its risks vary."""
+    if not (first and second and all(isinstance(d, _FOR_ANY_RISKS) for d in (first, second))):
+        return False
+    if isinstance(first, CommonShock) and isinstance(second, Comonotonic):
+        return False
+    return bool(dependences.RULES.prove(first, second, _risks(match, block)))
+
+
+def _risks(match: Match, block: Integers) -> Sequence[Risk]:
+    return risks_of(match.a.marginals, Group(tuple(block.tolist()), Independent()))
+
+
+def _prove_block(
+    match: Match, block: Integers, first: Dependence | None, second: Dependence | None
+) -> Finding:
     if first is None or (second is None and not isinstance(first, MutuallyExclusive)):
         return None
-    risks = [match.a.marginals[i] for i in block.tolist()]
+    risks = _risks(match, block)
     if second is None:
         proof = dependences.exclusive(first, Independent(), risks)
         groups = np.unique(match.b.leaders[block[match.b.varying[block]]])

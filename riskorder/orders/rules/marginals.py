@@ -10,9 +10,9 @@ from riskorder.numerics.ties import at_most, tie
 from riskorder.numerics.types import Array, Mask
 from riskorder.orders.rules.base import Proof, Prover, all_of
 from riskorder.orders.terms import Order
-from riskorder.portfolio.policies import Policies
 from riskorder.portfolio.totals import Marginals
 from riskorder.risks.equality import same_law
+from riskorder.sums.policies import Policies
 
 _MAX_ONE_BY_ONE = 100_000
 

@@ -7,6 +7,8 @@ import numpy as np
 
 from riskorder.dependence.extremes import MutuallyExclusive
 from riskorder.dependence.ranked import Ranked
+from riskorder.dependence.shock import CommonShock
+from riskorder.errors import InvalidInputError
 from riskorder.numerics.types import Mask
 from riskorder.orders.rules import marginals
 from riskorder.orders.rules.base import Proof, Prover
@@ -52,6 +54,8 @@ class Match:
         one_of[wide] = narrow
         leaders = set(wide[one_of[wide] != narrow][:1000].tolist())
         for group in first.linked:
+            if len(leaders) > 4:  # enough to name
+                break
             if group not in self.kept and (among is None or among[group.members[0]]):
                 if not group.dependence._is_extreme(risks_of(self.a.marginals, group), True):
                     leaders.add(int(second.leaders[group.members[0]]))
@@ -70,8 +74,16 @@ class Match:
         return [group for group in layout.linked if self.changed[list(group.members)].any()]
 
     def has_copulas(self, layout: Layout) -> bool:
-        """Whether the groups with a changed risk would have their dependence with any marginals."""
-        return all(
-            isinstance(dependence, Ranked) and not isinstance(dependence, MutuallyExclusive)
-            for _, dependence in self.changed_groups(layout)
-        )
+        """Whether each group with a changed risk has a dependence that suits both sets."""
+        return all(map(self._suits_both, self.changed_groups(layout)))
+
+    def _suits_both(self, group: Group) -> bool:
+        dependence = group.dependence
+        if isinstance(dependence, CommonShock):
+            try:
+                return all(
+                    dependence._fitted(risks_of(s.marginals, group)) for s in (self.a, self.b)
+                )
+            except InvalidInputError:
+                return False
+        return isinstance(dependence, Ranked) and not isinstance(dependence, MutuallyExclusive)

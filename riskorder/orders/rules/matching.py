@@ -23,10 +23,10 @@ from riskorder.orders.rules.marginals import Columns
 from riskorder.orders.rules.match import Match
 from riskorder.orders.terms import Order
 from riskorder.portfolio.layout import Layout
-from riskorder.portfolio.policies import Policies
 from riskorder.portfolio.portfolio import Portfolio
 from riskorder.risks.base import Risk
 from riskorder.risks.discrete import constant
+from riskorder.sums.policies import Policies
 
 _SAME_RISKS: Rules[Match] = Rules(groups.MERGING, groups.RULES)
 _CHANGED_RISKS: Rules[Match] = Rules(riskier_risks.RULES, groups.RULES)

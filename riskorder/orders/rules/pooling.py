@@ -10,13 +10,13 @@ from riskorder.numerics.ties import TIE, tie
 from riskorder.numerics.types import Array
 from riskorder.orders.rules.base import Books, Holds, Miss, Outcome, Rules
 from riskorder.orders.terms import Order
-from riskorder.portfolio.policies import Policies
 from riskorder.portfolio.portfolio import Portfolio
 from riskorder.risks.base import Risk, is_a, is_constant, is_known_to_vary
 from riskorder.risks.computed import tabulated
 from riskorder.risks.discrete import DiscreteRisk, is_table
 from riskorder.risks.equality import as_affine, same_law
 from riskorder.risks.families.pareto import Pareto
+from riskorder.sums.policies import Policies
 from riskorder.values import tally
 
 RULES: Rules[Books] = Rules()

@@ -9,6 +9,7 @@ from riskorder.orders.means import known_sign
 from riskorder.orders.rules import (
     counts,
     dependences,
+    enclosing,
     extremes,
     families,
     groups,
@@ -62,6 +63,7 @@ SUBJECTS: dict[str, Iterable[Rule[Any]]] = {
         *groups.RULES,
         *matching.CHAINS,
         *PORTFOLIOS,
+        *enclosing.RULES,
     ],
 }
 

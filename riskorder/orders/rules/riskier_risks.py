@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from riskorder.dependence.copula import Copula
+from riskorder.dependence.parametric import Parametric
 from riskorder.orders.rules.base import (
     DHAENE_2000,
     TEXTBOOK,
@@ -62,13 +62,13 @@ def comonotonic_bound(match: Match) -> Outcome:
 @RULES.add("Riskier risks under a conditionally increasing copula", "Müller and Scarsini 2001")
 def conditionally_increasing(match: Match) -> Outcome:
     """The risks are ordered one by one, under one positive Archimedean copula, turned around or
-    not, or one Gaussian copula with no negative partial correlation."""
+    not, one Gaussian copula with no negative partial correlation, or one common shock."""
     if match.order is Order.STOCHASTIC or not _has_one_copula(match):
         return None
     if not (proofs := match.marginal_proofs(match.order)):
         return Miss(_UNORDERED)
     for members, copula in match.changed_groups(match.a):
-        if isinstance(copula, Copula) and copula._is_conditionally_increasing:
+        if isinstance(copula, Parametric) and copula._keeps_order_of_risks:
             continue
         # Such a group is in order all the same if its risks are simply larger.
         inside = np.isin(np.arange(match.a.size), members)

@@ -11,17 +11,18 @@ from riskorder.dependence.elliptical import Gaussian
 from riskorder.dependence.extremes import Comonotonic, Countermonotonic
 from riskorder.dependence.ranked import Ranked
 from riskorder.numerics.ties import TIE
-from riskorder.orders.means import known_sign, mean_condition, with_the_mean_of
+from riskorder.orders.means import known_sign, mean_condition
 from riskorder.orders.rules.base import Books, Holds, Miss, Outcome, Rules
 from riskorder.orders.rules.marginals import Columns
 from riskorder.orders.terms import Order
-from riskorder.portfolio.policies import Policies
 from riskorder.portfolio.portfolio import Portfolio
+from riskorder.portfolio.totals import with_the_mean_of
 from riskorder.risks.base import Risk, is_a, is_constant
 from riskorder.risks.computed import node_of
 from riskorder.risks.discrete import constant
 from riskorder.risks.families.normal import Normal
 from riskorder.sums.compound import Compound
+from riskorder.sums.policies import Policies
 
 RULES: Rules[Books] = Rules()
 
@@ -32,7 +33,7 @@ def sure_total(books: Books) -> Outcome:
     a, b, order, _ = books
     if order is Order.STOCHASTIC or a._varying.any():
         return None
-    sums = with_the_mean_of(a), with_the_mean_of(b)
+    sums = with_the_mean_of(a._marginals), with_the_mean_of(b._marginals)
     holds, means = mean_condition(*sums, order)
     if not holds:
         return Miss(means)
@@ -84,6 +85,9 @@ def _normal_moments(book: Portfolio) -> _Moments | None:
         stds = np.array([risks[i].std() for i in members])
         if isinstance(dependence, Comonotonic):
             covariances.append(math.fsum(stds) ** 2)
+        elif isinstance(dependence, Gaussian) and not dependence._has_matrix:
+            common = stds * dependence._given
+            covariances += [stds @ stds, -common @ common, math.fsum(common) ** 2]
         elif isinstance(dependence, Gaussian | Countermonotonic):
             matrix = dependence._matrix if isinstance(dependence, Gaussian) else 2 * np.eye(2) - 1
             covariances += (np.outer(stds, stds) * matrix).ravel().tolist()

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sized
+from collections.abc import Iterator, Sequence, Sized
 
 import attrs
 import numpy as np
 
 from riskorder.errors import TooLargeError
 from riskorder.inputs import arguments
-from riskorder.numerics.lattice import Lattice, find_lattice
+from riskorder.numerics.lattice import Lattice, complement, find_lattice
 from riskorder.numerics.laws import Laws, comonotonic_policies
+from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import EPS, Array, Integers, Mask, Numbers
 from riskorder.risks.accuracy import TYPED
-from riskorder.risks.discrete import DiscreteRisk
+from riskorder.risks.base import Columnar, Risk
+from riskorder.risks.discrete import DiscreteRisk, is_table
 from riskorder.sums.columns import Summands
 from riskorder.values import Value, array_key, cached_property
 
@@ -21,7 +23,7 @@ MAX_POLICIES = 10_000_000
 
 
 @attrs.frozen(slots=False, init=False)
-class Policies(Value):
+class Policies(Value, Columnar):
     """Policy i pays amounts[i] with probabilities[i], and otherwise nothing."""
 
     amounts: Array = attrs.field(eq=array_key)
@@ -44,10 +46,23 @@ class Policies(Value):
             amounts=sums, probabilities=arguments.check_probabilities("probabilities", chances)
         )
 
+    @classmethod
+    def of(cls, risks: Sequence[Risk]) -> Policies | None:
+        """These risks as columns, if each pays one amount or nothing."""
+        if isinstance(risks, Policies):
+            return risks
+        columns = []
+        for risk in risks:
+            if not is_table(risk) or len(paid := np.flatnonzero(risk.values)) > 1:
+                return None
+            columns.append((risk.values[paid].sum(), min(risk.probabilities[paid].sum(), 1.0)))
+        amounts, probabilities = np.array(columns).T.copy()
+        return cls._trusted(amounts=amounts, probabilities=probabilities)
+
     def __len__(self) -> int:
         return len(self.amounts)
 
-    def __getitem__(self, position: int) -> DiscreteRisk:
+    def __getitem__(self, position: int) -> DiscreteRisk:  # type: ignore[override]  # no slices
         return DiscreteRisk.two_point(self.amounts[position], self.probabilities[position])
 
     def __iter__(self) -> Iterator[DiscreteRisk]:
@@ -64,6 +79,24 @@ class Policies(Value):
     @cached_property
     def varying(self) -> Mask:
         return np.asarray((self.amounts != 0) & (self.probabilities > 0) & (self.probabilities < 1))
+
+    @property
+    def lows(self) -> Array:
+        """The lower value of each policy, which is its only one unless it is `varying`."""
+        is_paid = np.where(self.varying, self.amounts < 0, self.probabilities == 1)
+        return self.amounts * is_paid
+
+    @property
+    def levels(self) -> Levels:
+        """The levels at which varying policies pass from their lower value to their higher."""
+        chances, gain = self.probabilities, self.amounts < 0
+        rest = complement(chances)
+        return Levels(np.where(gain, chances, rest), np.where(gain, rest, chances))
+
+    def losses(self, ranks: Array) -> Array:
+        """The quantiles at these levels, a column a policy."""
+        amounts, chances = self.amounts, self.probabilities
+        return np.where(np.where(amounts < 0, ranks < chances, ranks >= 1 - chances), amounts, 0.0)
 
     @cached_property
     def _lattice(self) -> Lattice | None:

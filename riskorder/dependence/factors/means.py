@@ -1,0 +1,174 @@
+"""What conditional means give: covariances, and the bounds of Kaas, Dhaene and Goovaerts (2000).
+
+Any risk is a sum of thin layers, which are policies that all depend on its one level.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import interpolate, special
+
+from riskorder.dependence.factors.base import FINE, Factor, Measure
+from riskorder.dependence.factors.quadrature import Probes, panels
+from riskorder.numerics.atoms import run_starts
+from riskorder.numerics.levels import Levels
+from riskorder.numerics.types import Array, Integers
+from riskorder.risks.accuracy import Accuracy
+from riskorder.risks.base import Risk
+from riskorder.risks.discrete import from_atoms
+from riskorder.risks.estimate import Estimate
+from riskorder.risks.facts import Facts, Tabulated
+from riskorder.risks.far_tail import FarTail
+from riskorder.risks.slices import Slices
+from riskorder.sums.policies import Policies
+from riskorder.values import tally_key
+
+_ATOMS = 100_000  # of a bound, whose quantiles are then right to about 1e-4
+_ERROR = 3e-4  # of its premiums, mostly from the slices far out
+_BATCH = 2**20  # conditional probabilities at a time
+_DEEPEST = 1e-13
+# The level that all risks share in the upper bound, as tail probabilities from 1 to 0.
+_SHARED = np.r_[1.0, special.expit(-np.r_[-12:-5:0.1, -5:10:0.01, 10:60:0.1]), 0.0]
+
+
+class Layers(NamedTuple):
+    """The slices of some risks. Copies on which the factor acts alike are sliced once."""
+
+    low: float
+    widths: Array
+    levels: Levels
+    members: Integers
+    copies: Array
+
+    @classmethod
+    def of(cls, risks: Sequence[Risk], kinds: Array) -> Layers:
+        if isinstance(risks, Policies):
+            live = np.flatnonzero(risks.varying)
+            keys = np.array([np.abs(risks.amounts), risks.levels.logits(), kinds])[:, live]
+            order = np.lexsort(keys)
+            starts = np.flatnonzero(np.append(True, np.diff(keys[:, order]).any(axis=0)))
+            at, copies = live[order[starts]], np.diff(starts, append=len(live)).astype(np.float64)
+            low = math.fsum(risks.lows)
+            return cls(low, np.abs(risks.amounts[at]), risks.levels.select(at), at, copies)
+        groups: dict[object, list[int]] = {}
+        for i, risk in enumerate(risks):
+            groups.setdefault((tally_key(risk), kinds[i]), []).append(i)
+        firsts, counts = np.array([(at[0], len(at)) for at in groups.values()]).T
+        lows, widths, levels = zip(*(Slices.of(risks[i]) for i in firsts))
+        sizes = list(map(len, widths))
+        return cls(
+            math.fsum(counts * lows),
+            np.concatenate(widths),
+            Levels(
+                np.hstack([own.below for own in levels]), np.hstack([own.above for own in levels])
+            ),
+            np.repeat(firsts, sizes),
+            np.repeat(counts, sizes).astype(np.float64),
+        )
+
+
+class ConditionalMeans:
+    """Of risks with finite means."""
+
+    def __init__(self, factor: Factor, risks: Sequence[Risk]) -> None:
+        self.factor = factor
+        self.layers = layers = Layers.of(risks, factor.kinds(np.arange(len(risks))))
+        self.marks = factor.marks(layers.levels, layers.members)
+        self.widths = layers.widths * layers.copies
+
+    def _chances(self, sheet: Factor, states: Array) -> Iterator[Array]:
+        for some in np.array_split(
+            states, min(len(states) * len(self.widths) // _BATCH + 1, len(states))
+        ):
+            yield sheet.given(self.marks, some).above
+
+    def covariances(self) -> float:
+        """The sum over all pairs of the covariance of their conditional means."""
+        layers, factor = self.layers, self.factor
+        starts = run_starts(layers.members)
+        means = np.add.reduceat(layers.widths * layers.levels.above, starts)[:, None]
+        middle = [int(np.argmin(np.abs(layers.levels.logits())))]
+        level = Levels(layers.levels.below[middle, None], layers.levels.above[middle, None])
+        probes, total = Probes(layers.members[middle], level, np.array([2.0])), 0.0
+        for panel in panels(factor, self.marks, probes, factor.precision, width=3.0):
+            offsets = np.add.reduceat(
+                layers.widths[:, None] * panel.given(self.marks).above, starts
+            )
+            offsets -= means
+            squares = (layers.copies[starts] @ offsets) ** 2 - layers.copies[starts] @ offsets**2
+            total += float(squares @ panel.weights) / 2
+        return total
+
+    def _measure(self, sheet: Factor, atoms: float) -> Measure:
+        """With about this many states, unless the factor has fewer."""
+        states, weights = sheet.measure(2.0, sheet.precision)
+        for speed in 2.0 ** np.arange(2, 40) / min(np.ptp(states) or 1.0, 1.0):
+            if len(states) > atoms:
+                break
+            count, (states, weights) = len(states), sheet.measure(speed, sheet.precision)
+            if len(states) == count and speed > 100:
+                break
+        return states.clip(*sheet.span(self.marks, sheet.precision.depth)), weights
+
+    def lower(self, facts: Facts) -> Estimate:
+        """The conditional mean of the total."""
+        sheets = list(self.factor.sheets(self.marks, 1e4, self.factor.precision))
+        values, masses = [], []
+        for share, sheet in sheets:
+            states, weights = self._measure(sheet, _ATOMS / len(sheets))
+            # A cubic is right to 1e-8 on twenty samples a state.
+            count = int(np.clip(20 * np.ptp(states), 200, 1500) / min(len(sheets), 3))
+            samples = np.unique(states)
+            if is_fine := len(samples) > count:
+                samples = np.linspace(states[0], states[-1], count)
+            means = np.concatenate([self.widths @ p for p in self._chances(sheet, samples)])
+            if is_fine:
+                # Monotone pieces would cost two orders of accuracy; the clip does their job.
+                cells = np.searchsorted(samples, states).clip(1, count - 1)
+                ends = np.sort([means[cells - 1], means[cells]], axis=0)
+                values.append(interpolate.CubicSpline(samples, means)(states).clip(*ends))
+            else:
+                values.append(means[np.searchsorted(samples, states)])
+            masses.append(share * weights)
+        return self._estimate(np.concatenate(values), np.concatenate(masses), facts, "mean")
+
+    @property
+    def has_own_upper_bound(self) -> bool:
+        """Whether `upper` differs from the comonotonic sum, and can be afforded."""
+        return (
+            bool(np.ptp(self.factor.kinds(self.layers.members))) and self.factor.precision is FINE
+        )
+
+    def upper(self, facts: Facts) -> Estimate:
+        """The total of risks that are comonotonic given a factor of one dimension."""
+        states, weights = self._measure(self.factor, 120)
+        cells, rows = -np.diff(_SHARED), []
+        for chances in self._chances(self.factor, states):
+            for own in chances.T:
+                # A layer is paid in the cells beyond its chance, and in part of that one.
+                at = np.searchsorted(-_SHARED, -own).clip(1, len(cells)) - 1
+                part = np.bincount(at, self.widths * (own - _SHARED[at + 1]), len(cells)) / cells
+                rows.append(part + np.cumsum(np.bincount(at + 1, self.widths, len(cells) + 1))[:-1])
+        masses = np.outer(weights, cells).ravel()
+        return self._estimate(np.concatenate(rows), masses, facts, "comonotonic sum")
+
+    def _estimate(self, values: Array, masses: Array, facts: Facts, name: str) -> Estimate:
+        values = np.clip(self.layers.low + values, *facts.support)
+        body, far = from_atoms(values, masses / masses.sum(), Accuracy()), None
+        if math.isinf(facts.support[1]) and body.probabilities[-1] < _DEEPEST:
+            end = body._exceeded_with(_DEEPEST)
+            premium = body.stop_loss(end) + max(facts.mean * (1 - 1e-7) - body.mean(), 0.0)
+            far = FarTail.fitted(
+                end, body.sf(end), premium, [(law, end) for law in facts.tail_laws[1]]
+            )
+            body = from_atoms(np.minimum(body.values, end), body.probabilities) if far else body
+        premiums = body._premiums + (far.premium(body.values[-1:]) if far else 0.0)
+        errors = _ERROR * np.minimum(premiums, body._deficits + premiums * body._above[1:] / 100)
+        source = Tabulated(body.values, errors, np.zeros(len(errors)))
+        return Estimate(
+            body, far, facts, (source,), f"the conditional {name}, by quadrature"
+        ).checked()

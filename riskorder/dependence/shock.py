@@ -1,0 +1,175 @@
+"""A common shock on the chances of a claim."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+from scipy import special
+
+from riskorder.dependence.base import Dependence
+from riskorder.dependence.extremes import Independent, facing
+from riskorder.dependence.factors.base import Factor, Measure, Precision
+from riskorder.dependence.parametric import Parametric
+from riskorder.errors import InvalidInputError
+from riskorder.numerics.levels import Levels
+from riskorder.numerics.ties import at_most, tie
+from riskorder.numerics.types import Array, Integers
+from riskorder.risks.base import Risk, is_constant, varying
+from riskorder.risks.computed import tabulated
+from riskorder.risks.conversion import RiskLike, as_risk
+from riskorder.risks.discrete import is_table, table_of
+from riskorder.sums.policies import Policies
+
+# The chances are straight in the factor, but a book's transform is not: this many states span it.
+_STATES = 4.0
+
+
+@attrs.frozen(eq=False)
+class _ShockFactor(Factor):
+    law: Risk
+
+    @property
+    def _unit(self) -> float:
+        return _STATES / self.law.support()[1]
+
+    def marks(self, levels: Levels, members: Integers) -> Array:
+        # Level 0 is passed whatever the shock.
+        return np.array([levels.above / self._unit * (levels.below > 0), levels.below == 0])
+
+    def given(self, marks: Array, states: Array) -> Levels:
+        above = np.minimum(np.multiply.outer(marks[0], states) + marks[1][:, None], 1.0)
+        return Levels(1 - above, above)
+
+    def measure(self, speed: float, precision: Precision) -> Measure:
+        if table := table_of(self.law):
+            return table.values * self._unit, table.probabilities
+        # Gauss rules in the logit of the level, between the levels at which the law has a kink.
+        step = min(0.05, 2 / max(speed, 1.0))
+        outwards = np.r_[0:12:step, 12 : precision.depth + 1 : 10 * step]
+        kinks = self.law._at_kinks.logits()
+        edges = np.unique(np.r_[-outwards, outwards, kinks[np.abs(kinks) < precision.depth]])
+        nodes, shares = special.roots_sh_legendre(4)
+        levels = Levels.from_logits((edges[:-1, None] + np.outer(np.diff(edges), nodes)).ravel())
+        weights = np.outer(np.diff(edges), shares).ravel() * levels.below * levels.above
+        states = np.maximum.accumulate(self.law._quantile(levels)) * self._unit
+        return states, weights / weights.sum()
+
+
+def _claim_chances(risks: Sequence[Risk]) -> tuple[Array, Array]:
+    """Each risk's lowest value, and its chance of more than 0."""
+    if isinstance(risks, Policies):
+        return risks.lows, risks.probabilities * (risks.amounts != 0)
+    lows, chances = np.array([(risk.support()[0], risk.sf(0.0)) for risk in risks]).T
+    return lows, chances
+
+
+@attrs.frozen(slots=False, init=False, repr=False)
+class CommonShock(Parametric):
+    """One random factor multiplies every risk's chance of a claim, as in a pandemic.
+
+    Given the factor, the risks are independent, and their claims have the usual sizes. The risks
+    must be at least 0, and no chance may be taken above 1.
+
+    Parameters
+    ----------
+    factor
+        A bounded risk or SciPy distribution, at least 0, with mean 1.
+
+    Examples
+    --------
+    >>> import riskorder as ro
+    >>> pandemic = CommonShock(ro.DiscreteRisk([0.9, 2.9], [0.95, 0.05]))
+    >>> life = ro.DiscreteRisk.two_point(1, 0.1)
+    >>> round(ro.BivariateRisk(life, life, pandemic).sf(0, 0), 6)
+    0.0119
+
+    References
+    ----------
+    Bäuerle and Müller (1998).
+    """
+
+    factor: Risk
+
+    def __init__(self, factor: RiskLike) -> None:
+        law = tabulated(as_risk("factor", factor))
+        low, high = law.support()
+        if low < 0 or math.isinf(high):
+            raise InvalidInputError(
+                f"factor is {law!r}, which runs from {low:g} to {high:g}: it must be at least 0 "
+                "and bounded; cap it with .layer(0, limit), and divide by the mean"
+            )
+        if abs(law.mean() - 1) > 1e-9:
+            raise InvalidInputError(
+                f"factor has the mean {law.mean():.10g}: it must be 1, so that the risks keep "
+                "their laws; pass factor / factor.mean()"
+            )
+        if law._accuracy.enclosed:
+            raise InvalidInputError(
+                f"factor is {law!r}: it must be an exact law; pass factor.discretize(step)"
+            )
+        self._fill(factor=law)
+
+    def __repr__(self) -> str:
+        return f"CommonShock({self.factor!r})"
+
+    def _fitted(self, risks: Sequence[Risk]) -> Dependence:
+        if is_constant(self.factor):
+            return Independent()
+        (lows, chances), highest = _claim_chances(risks), self.factor.support()[1]
+        if lows.min() < 0:
+            at = int(lows.argmin())
+            raise InvalidInputError(
+                f"a common shock needs losses, but risk {at} of the group, {risks[at]!r}, can be "
+                "negative"
+            )
+        if not at_most(highest * chances.max(), 1.0):
+            at = int(chances.argmax())
+            raise InvalidInputError(
+                f"risk {at} of the group, {risks[at]!r}, has a claim with probability "
+                f"{chances[at]:.6g}, which a factor of {highest:.6g} would take above 1; cap the "
+                f"factor at {1 / chances[at]:.6g}, leave the risk out of the group, or use a copula"
+            )
+        return self
+
+    def _factor(self, size: int) -> Factor:
+        return _ShockFactor(self.factor)
+
+    @property
+    def _fills_corners(self) -> bool:
+        return True
+
+    @property
+    def _keeps_order_of_risks(self) -> bool:
+        return True
+
+    @property
+    def _rounding(self) -> float:
+        return max(super()._rounding, self.factor._accuracy.rounding)
+
+    def _corner(self, u: Levels, v: Levels, above: tuple[bool, bool]) -> Array:
+        first, second = facing(u, v, above)
+        sign = 1 if above[0] == above[1] else -1
+        return first.below * second.below + sign * self.factor.variance() * u.above * v.above
+
+    def _ranks(self, uniforms: Array) -> Array:
+        shocks = self.factor._from_uniforms(uniforms[:, 0])[:, None]
+        return np.asarray(np.maximum(1 - (1 - uniforms[:, 2:]) / np.maximum(shocks, 1e-300), 0.0))
+
+    def _covariance(self, x: Risk, y: Risk) -> float:
+        return self.factor.variance() * x.mean() * y.mean()
+
+    def _is_extreme(self, risks: Sequence[Risk], riskiest: bool) -> bool:
+        """An all-or-nothing shock settles a policy. If it leaves one risk open, they all rise."""
+        live, law = varying(risks), self.factor
+        if len(live) < 2 or not (riskiest and is_table(law) and law.values[-2] == 0):
+            return len(live) < 2
+        settled = (
+            is_table(table := tabulated(risks[i]))
+            and len(table.values) == 2
+            and tie(table.probabilities[1] * law.values[-1], 1.0)
+            for i in live
+        )
+        return bool(sum(settled) >= len(live) - 1)

@@ -1,0 +1,123 @@
+"""Two risks that a portfolio's total lies between in convex order."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import attrs
+import numpy as np
+
+from riskorder.dependence.base import Dependence
+from riskorder.dependence.extremes import Comonotonic
+from riskorder.dependence.factors.means import ConditionalMeans
+from riskorder.dependence.mixture import DependenceMixture
+from riskorder.dependence.parametric import Parametric
+from riskorder.errors import UndecidedError
+from riskorder.numerics.types import Integers
+from riskorder.portfolio.grouping import Group
+from riskorder.portfolio.names import Names
+from riskorder.portfolio.totals import risks_of, with_the_mean_of
+from riskorder.risks.base import Risk, varying
+from riskorder.risks.discrete import constant
+from riskorder.risks.facts import Facts, NoLimits
+from riskorder.sums.independent import independent_sum
+from riskorder.sums.policies import Policies
+from riskorder.sums.total import Total
+from riskorder.values import cached_property
+
+if TYPE_CHECKING:
+    from riskorder.portfolio.portfolio import Portfolio
+
+_SMALL = 10  # policies in a group whose exact total serves as both its bounds, if there are many
+
+
+@attrs.frozen(slots=False, repr=False)
+class ConvexBound(Total):
+    """The total of the `book` with its copula groups replaced by their lower or upper bounds."""
+
+    book: Portfolio
+    is_upper: bool
+
+    def support(self) -> tuple[float, float]:
+        return self._alike.support()
+
+    @cached_property
+    def _alike(self) -> Risk:
+        return with_the_mean_of(self.book._marginals)
+
+    def mean(self) -> float:
+        return self._alike.mean()
+
+    @property
+    def _mean_rounding(self) -> float:
+        return self._alike._mean_rounding
+
+    @property
+    def _mean_error(self) -> float:
+        return self._alike._mean_error
+
+    def variance(self) -> float:
+        is_infinite = self.is_upper and any(math.isinf(law.std()) for law in self._tail_laws(True))
+        return math.inf if is_infinite else self._atoms.variance()
+
+    def _tail_laws(self, right: bool) -> tuple[Risk, ...]:
+        return self._alike._tail_laws(right) if self.is_upper else ()
+
+    @property
+    def _facts(self) -> Facts:
+        return Facts.of(self, None, NoLimits())
+
+    def _solve(self) -> Risk:
+        book, groups = self.book, bounded_groups(self.book)
+        rest = np.ones(len(book._marginals), dtype=bool)
+        if len(groups[0].members) < len(rest):
+            terms = []
+            for group in groups:
+                rest[list(group.members)] = False
+                terms.append(convex_bound(_taken(book, np.array(group.members)), self.is_upper))
+            if rest.any():
+                terms.append(_taken(book, np.flatnonzero(rest)).total())
+            return independent_sum(terms)
+        means = _conditional_means(book, groups[0].dependence)
+        assert means
+        return (means.upper if self.is_upper else means.lower)(self._facts)
+
+
+def _taken(book: Portfolio, positions: Integers) -> Portfolio:
+    return book._taken(positions, Names(range(len(positions))))
+
+
+def _conditional_means(book: Portfolio, dependence: Dependence) -> ConditionalMeans | None:
+    risks = book._marginals
+    factor = dependence._bounding_factor(risks) if isinstance(dependence, Parametric) else None
+    return ConditionalMeans(factor, risks) if factor else None
+
+
+def bounded_groups(book: Portfolio) -> list[Group]:
+    """The groups under a copula or shock. Any other group's own total is both of its bounds."""
+    risks, linked = book._marginals, book._grouping.linked
+    are_many = isinstance(risks, Policies) and len(linked) > _SMALL
+    return [
+        group
+        for group in linked
+        if isinstance(group.dependence, Parametric | DependenceMixture)
+        and not (are_many and len(group.members) <= _SMALL)
+        and len(varying(risks_of(risks, group))) > 1
+    ]
+
+
+def convex_bound(book: Portfolio, is_upper: bool) -> Risk:
+    if not book._has_finite_means:
+        raise UndecidedError(
+            "convex order needs finite means, and a risk here has none; bound it with .layer()"
+        )
+    if not (groups := bounded_groups(book)):
+        return book.total()
+    if len(groups[0].members) == len(book._marginals):
+        means = _conditional_means(book, groups[0].dependence)
+        if is_upper and not (means and means.has_own_upper_bound):
+            return book.with_dependence(Comonotonic()).total()
+        if not means:
+            return constant(book.mean())
+    return ConvexBound(book, is_upper)

@@ -1,0 +1,183 @@
+"""Exact shares of a total's certainty equivalent, where all the outcomes can be listed.
+
+The distortion turns the total's masses p(s) into weights w(s). Risk i gets E[X_i h(S)] with
+h = w / p, so the shares add up to the sum of s * w(s), which is the certainty equivalent.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from riskorder.dependence.extremes import Comonotonic, MutuallyExclusive
+from riskorder.dependence.joint import JointSample
+from riskorder.distortions.base import Distortion
+from riskorder.errors import ConvergenceError
+from riskorder.numerics.atoms import distinct, masses_between, running_sum, tail_sums
+from riskorder.numerics.convolution import dense
+from riskorder.numerics.lattice import find_lattice
+from riskorder.numerics.types import EPS, Array, Integers, Mask
+from riskorder.portfolio.grouping import Group, Grouping
+from riskorder.portfolio.totals import Marginals, risks_of
+from riskorder.risks.discrete import DiscreteRisk, tables_of
+from riskorder.sums.columns import exact_sum
+from riskorder.sums.policies import Policies
+
+MAX_PAIRS = 150_000_000
+_FEW_POLICIES = 200
+_LARGEST_GROUP = 100  # a larger one under a copula is not worth looking at
+
+
+class Outcomes(NamedTuple):
+    members: tuple[int, ...]
+    rows: Array
+    masses: Array
+
+
+def outcomes(marginals: Marginals, group: Group) -> Outcomes | None:
+    if len(group.members) > _LARGEST_GROUP and group.dependence != Comonotonic():
+        if not isinstance(group.dependence, JointSample | MutuallyExclusive):
+            return None
+    risks = tables_of(risks_of(marginals, group))
+    if not risks or not (table := group.dependence._table(risks)):
+        return None
+    return Outcomes(group.members, table.values(risks), table.masses)
+
+
+def _is_hopeless(groups: list[Outcomes], step: float, negligible: float) -> bool:
+    """Whether the sums are surely too many, judged by the half of the groups that vary most."""
+    chances = np.array([1 - group.masses.max() for group in groups])
+    chosen = np.argsort(-chances)[: len(groups) // 2 + 1]
+    if len(groups) < 20 or not (least := min(chances[chosen[-1]], 0.5)):
+        return False
+    claims = min(int(math.log(negligible) / math.log(least)), len(chosen) // 2)
+    spans = np.sort([np.ptp(groups[i].rows.sum(axis=1)) for i in chosen])[::-1]
+    points = spans[:claims].sum() / step if step else math.inf
+    return bool(min(special.comb(len(chosen), claims), points / 2) * len(groups) > MAX_PAIRS)
+
+
+def _bulk(marginals: Marginals, grouping: Grouping) -> Mask:
+    """Independent policies that are each a small part of the book."""
+    if not isinstance(marginals, Policies) or len(marginals) <= _FEW_POLICIES:
+        return np.zeros(len(marginals), dtype=bool)
+    amounts, chances = marginals.amounts, marginals.probabilities
+    alone = np.bincount(grouping.leaders)[grouping.leaders] == 1
+    with np.errstate(divide="ignore"):
+        rarity = np.abs(special.logit(chances))
+    # The series must die out before its terms reach into the tail, where h grows without bound.
+    for _ in range(10):
+        spread = math.sqrt(np.sum((amounts**2 * chances * (1 - chances))[alone]))
+        small = (rarity > 0.2) & (20 * np.abs(amounts) <= np.minimum(rarity, 1e3) * spread)
+        if (small | ~alone | ~marginals.varying).all():
+            return np.asarray(alone)
+        alone &= small | ~marginals.varying
+    return np.zeros(len(marginals), dtype=bool)
+
+
+def _bulk_shares(
+    policies: Policies, steps: Integers, law: tuple[Integers, Array], h: Array
+) -> Array | None:
+    """Dividing one policy out of the law is a series in its odds, the same for a whole amount."""
+    masses, weights = dense(law), dense((law[0], h))
+    likely = policies.probabilities > 0.5
+    steps = np.where(likely, -steps, steps)
+    chances = np.where(likely, 1 - policies.probabilities, policies.probabilities)
+    odds = chances / (1 - chances) * (steps != 0)
+    sizes, which = np.unique(steps, return_inverse=True)
+    terms = math.ceil(math.log(1e-18) / math.log(max(odds.max(), 1e-18)))
+    if float(len(sizes)) * terms * len(masses) > 2e11:
+        return None
+
+    def shifted_mean(shift: int) -> float:
+        first, second = (masses, weights) if shift >= 0 else (weights, masses)
+        return float(first[: max(len(first) - abs(shift), 0)] @ second[abs(shift) :])
+
+    switched, power = np.zeros(len(odds)), -np.ones(len(odds))
+    for k in range(1, terms + 1):
+        power *= -odds * (np.abs(power) > 1e-18)
+        means, needed = np.zeros(len(sizes)), np.flatnonzero(np.bincount(which, power != 0))
+        means[needed] = [shifted_mean(k * int(size)) for size in sizes[needed]]
+        switched += power * means[which]
+    return policies.amounts * np.where(likely, 1 - switched, switched)
+
+
+def _negligible(g: Distortion) -> float:
+    """A mass that no share can feel, even if a hundred million such are dropped."""
+    tails = np.logspace(-272, -10, 263)
+    return float(tails[np.maximum(g(tails), g.dual()(tails)) < 1e-14].max(initial=tails[0])) * 1e-8
+
+
+def price_density(masses: Array, g: Distortion) -> tuple[Array, Array]:
+    """The distorted weights of sorted atoms, and their ratios to the masses."""
+    cdf, sf = running_sum(masses)[:-1].clip(0, 1), tail_sums(masses)[1:].clip(0, 1)
+    weights = masses_between(g.dual()._weigh(cdf, sf), g._weigh(sf, cdf))
+    return weights, weights / masses
+
+
+def listed_shares(marginals: Marginals, grouping: Grouping, g: Distortion) -> Array | None:
+    """None if a group is not a table, or the outcomes have too many combinations."""
+    bulk, shares = _bulk(marginals, grouping), np.zeros(len(marginals))
+    leaders = np.unique(grouping.leaders[~bulk])
+    if len(leaders) > 20_000:
+        return None
+    groups = []
+    for leader in leaders.tolist():
+        if not (group := outcomes(marginals, grouping.group_of(leader))):
+            return None
+        groups.append(group)
+    start: DiscreteRisk | None = DiscreteRisk([0], [1])
+    amounts = np.zeros(0)
+    if isinstance(marginals, Policies) and bulk.any():
+        start, amounts = exact_sum(marginals.summands(None, bulk)), marginals.amounts[bulk]
+    terms = np.concatenate([amounts, *(group.rows.ravel() for group in groups)])
+    lattice = find_lattice(terms, float(np.abs(amounts).sum() + np.abs(terms).max() * len(shares)))
+    if start is None or (bulk.any() and not lattice):
+        return None
+
+    def units(values: Array) -> Array:
+        return lattice.indices(values).astype(np.float64) if lattice else values
+
+    # Forwards: the law of each partial sum, and where each pair of outcomes lands in the next.
+    values, laws, landings, pairs = units(start.values), [start.probabilities], [], 0
+    negligible = _negligible(g)
+    if groups and _is_hopeless(groups, lattice.step if lattice else 0.0, negligible):
+        return None
+    drift = 0.0 if lattice else 4 * EPS * math.sqrt(len(shares))
+    for done, group in enumerate(groups):
+        pairs += (size := len(values) * len(group.masses))
+        if size > MAX_PAIRS / 10 or pairs + 2 * len(values) * (len(groups) - done - 1) > MAX_PAIRS:
+            return None
+        sums = np.add.outer(units(group.rows).sum(axis=1), values).ravel()
+        order = np.argsort(sums, kind="stable")
+        values, starts = distinct(sums[order], drift)
+        landing = np.empty(size, dtype=np.int32)
+        landing[order] = (
+            np.arange(size)
+            if starts is None
+            else np.repeat(np.arange(len(starts)), np.diff(starts, append=size))
+        )
+        masses = np.bincount(landing, np.outer(group.masses, laws[-1]).ravel())
+        kept = masses > negligible
+        landings.append(np.where(kept, np.cumsum(kept) - 1, -1).astype(np.int32)[landing])
+        values = values[kept]
+        laws.append(masses[kept].astype(np.float64))
+    weights, h = price_density(laws.pop(), g)
+    totals = lattice.values(values) if lattice else values
+    # Backwards: h becomes the mean of h(S) given each partial sum.
+    for group in reversed(groups):
+        given = np.append(h, 0.0)[landings.pop()].reshape(len(group.masses), -1)
+        shares[list(group.members)] = (given @ laws.pop() * group.masses) @ group.rows
+        h = group.masses @ given
+    if isinstance(marginals, Policies) and lattice and bulk.any():
+        law = lattice.indices(start.values), start.probabilities
+        own = _bulk_shares(marginals.take(np.flatnonzero(bulk)), lattice.indices(amounts), law, h)
+        if own is None:
+            return None
+        shares[bulk] = own
+    residual = float(np.sum(totals * weights) - shares.sum())
+    if not abs(residual) <= 1e-7 * (np.abs(shares).sum() + np.abs(totals) @ weights):
+        raise ConvergenceError(f"the shares under {g!r} miss the total by {residual:.3g}")
+    return shares + residual * np.abs(shares) / (np.abs(shares).sum() or 1.0)

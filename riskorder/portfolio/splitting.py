@@ -1,0 +1,160 @@
+"""From a distortion of a group's total to one for each of its risks.
+
+A distortion weighs the total's outcomes. Seen from one risk, those weights fall on its own levels,
+which is again a distortion. The risk's share is its certainty equivalent under that one; and if
+the risk is itself a total, it passes that distortion on.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from riskorder.dependence.base import Dependence, Simulation, Table
+from riskorder.dependence.draws import CAP, replicates
+from riskorder.dependence.extremes import Comonotonic, Independent, MutuallyExclusive
+from riskorder.dependence.factors.base import NoFactor
+from riskorder.dependence.factors.lattices import FactorLattices
+from riskorder.dependence.factors.shares import split_on_lattices
+from riskorder.dependence.mixture import DependenceMixture
+from riskorder.dependence.parametric import Parametric
+from riskorder.dependence.ranked import Ranked
+from riskorder.distortions.base import Distortion
+from riskorder.distortions.derived import Derived
+from riskorder.errors import AccuracyWarning, warn
+from riskorder.numerics.atoms import distinct, masses_between
+from riskorder.numerics.lookup import Lookup
+from riskorder.numerics.types import Array
+from riskorder.portfolio.listed_shares import price_density
+from riskorder.risks.base import Risk, has_finite_mean, varying
+from riskorder.risks.discrete import DiscreteRisk, tables_of
+from riskorder.risks.slices import FINEST, LEVEL_MESH, edges_of
+
+TARGET = 5e-3  # the error of a share, beyond which a warning is due
+# Draws are added in rounds of about a second, until three standard errors meet the target.
+_DRAWS, _DRAWN_VALUES, _MOST_ROUNDS = 2**19, 2**23, 10
+
+
+class _Density(NamedTuple):
+    """A total's weight for each unit of mass, in the cells that end at the `edges` and beyond."""
+
+    edges: Array
+    heights: Array
+
+    @classmethod
+    def of(cls, total: Risk, g: Distortion) -> _Density:
+        edges, kinks = edges_of(total), total._kinks()
+        edges = np.union1d(edges, total._before(kinks if len(kinks) <= len(edges) else edges[:1]))
+        masses = masses_between(*total._levels(edges)[:2])
+        live = np.flatnonzero(masses)
+        return cls(
+            edges, np.interp(np.arange(len(masses)), live, price_density(masses[live], g)[1])
+        )
+
+    def __call__(self, sums: Array) -> Array:
+        return np.asarray(self.heights[np.searchsorted(self.edges, sums - 1e-13 * np.abs(sums))])
+
+    def on(self, risk: Risk) -> tuple[Array, Array]:
+        """Another risk's tail probabilities at the edges, and its cells' weights."""
+        levels = risk._levels(self.edges)
+        return np.r_[1.0, levels.above, 0.0], masses_between(*levels[:2]) * self.heights
+
+
+def _by_outcomes(risks: Sequence[DiscreteRisk], table: Table, g: Distortion) -> list[Distortion]:
+    sums = table.values(risks).sum(axis=1)
+    order = np.argsort(sums)
+    starts = distinct(sums[order], 1e-13)[1]
+    starts = np.arange(len(sums)) if starts is None else starts
+    density = price_density(np.add.reduceat(table.masses[order], starts), g)[1]
+    weights = table.masses[order] * np.repeat(density, np.diff(starts, append=len(sums)))
+    return [
+        Derived.of(
+            risk._above, np.bincount(at[order], weights, len(risk.values)).astype(np.float64), g
+        )
+        for risk, at in zip(risks, table.indices.T)
+    ]
+
+
+def _by_simulation(
+    dependence: Ranked, risks: Sequence[Risk], density: _Density, g: Distortion
+) -> list[Distortion]:
+    """The mean weight in each cell of a risk's levels is simulated; the cell's mass is known."""
+    cuts, above = LEVEL_MESH.logits(), np.r_[1.0, LEVEL_MESH.above, 0.0]
+    seen, weighed = np.zeros((2, len(risks), len(cuts) + 1))
+    # All the logits of the mesh are multiples of its finest step.
+    cell_of = Lookup(cuts[0] - FINEST, FINEST, np.arange(cuts[0] - FINEST, cuts[-1] + 1, FINEST))
+    numbers, rough = np.searchsorted(cuts, cell_of.values + FINEST / 2), []
+    size = min(_DRAWN_VALUES // len(risks), _DRAWS)
+    for seed in range(_MOST_ROUNDS):
+        for logits, losses, weights in replicates(dependence, risks, Simulation(seed, size)):
+            own = weights * density(losses.sum(axis=1))
+            rough.append(own @ losses / (own.sum() or 1.0))
+            for i, cells in enumerate(numbers[cell_of.cells(logits.T)[0]]):
+                seen[i] += np.bincount(cells, weights, len(cuts) + 1)
+                weighed[i] += np.bincount(cells, own, len(cuts) + 1)
+        shares = np.abs(np.mean(rough, axis=0))
+        # A share near 0 is measured against the usual one.
+        errors = (
+            3
+            * np.std(rough, axis=0)
+            / math.sqrt(len(rough))
+            / (shares + shares.mean() / 10 + 1e-300)
+        )
+        if (worst := errors.max(where=list(map(has_finite_mean, risks)), initial=0.0)) <= TARGET:
+            break
+    else:
+        warn(
+            f"under {dependence!r} the shares are simulated, and may be off by {worst:.1%}; a "
+            "copula with one factor, or a tree of such, needs no simulation",
+            AccuracyWarning,
+        )
+    parts: list[Distortion] = []
+    for counts, sums in zip(seen, weighed):
+        live = np.flatnonzero(counts)
+        means = np.interp(np.arange(len(counts)), live, sums[live] / counts[live])
+        parts.append(Derived.of(above, means * -np.diff(above), g, 1000 * CAP))
+    return parts
+
+
+def _by_mixing(
+    mixture: DependenceMixture, risks: Sequence[Risk], density: _Density, g: Distortion
+) -> list[Distortion]:
+    each, shares = [], []
+    for dependence, chance in zip(mixture.dependences, mixture.weights):
+        total = dependence._total(risks, Simulation())
+        above, weights = density.on(total)
+        if weights.sum() > 0:
+            each.append(split(dependence, risks, total, Derived.of(above, weights, g)))
+            shares.append(chance * weights.sum())
+    return [Derived.blend(parts, np.array(shares), g) for parts in zip(*each)]
+
+
+def _when_exclusive(risk: Risk, density: _Density, g: Distortion) -> Distortion:
+    """With a claim the risk is the total. The rest of the weight falls on its having none."""
+    above, weights = density.on(risk)
+    none = int(np.argmax(above[1:] < 1)) if risk.cdf(0.0) else 0
+    weights[none] += 1 - weights.sum()
+    return Derived.of(above, weights, g)
+
+
+def split(
+    dependence: Dependence, risks: Sequence[Risk], total: Risk, g: Distortion
+) -> list[Distortion]:
+    if isinstance(dependence, Comonotonic) or len(varying(risks)) < 2:
+        return [g] * len(risks)
+    if (tables := tables_of(risks)) and (table := dependence._table(tables)):
+        return _by_outcomes(tables, table, g)
+    factor = dependence._factor(len(risks)) if isinstance(dependence, Parametric) else None
+    factor = NoFactor() if isinstance(dependence, Independent) else factor
+    if factor and (lattices := FactorLattices.of(factor, risks)):
+        return split_on_lattices(lattices, g)
+    density = _Density.of(total, g)
+    if isinstance(dependence, DependenceMixture):
+        return _by_mixing(dependence, risks, density, g)
+    if isinstance(dependence, MutuallyExclusive):
+        return [_when_exclusive(risk, density, g) for risk in risks]
+    assert isinstance(dependence, Ranked)
+    return _by_simulation(dependence, risks, density, g)

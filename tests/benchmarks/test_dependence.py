@@ -1,0 +1,105 @@
+"""Factor models at real size. Each benchmark checks its answer."""
+
+import logging
+import runpy
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import special
+
+import riskorder as ro
+from tests.benchmarks import workloads
+from tests.benchmarks.timing import best_time, in_new_process, report
+
+
+def simulated_years(amounts, probabilities, years=100_000, batch=200):
+    rng, losses = np.random.default_rng(1), []
+    thresholds = special.ndtri(probabilities) / 0.8**0.5
+    for _ in range(years // batch):
+        scores = rng.standard_normal((batch, len(amounts)))
+        scores += 0.5 * rng.standard_normal((batch, 1))
+        losses.append((scores < thresholds) @ amounts)
+    return np.sort(np.concatenate(losses))
+
+
+def test_credit_books():
+    small, large = workloads.obligors(5000), workloads.obligors(100_000)
+    peer, losses = best_time(lambda: simulated_years(*small), 1)
+    ours, found = best_time(lambda: workloads.credit_capital(*small))
+    assert found == pytest.approx(losses[-100:].mean(), abs=4 * losses[-100:].std() / 7)
+    report("5,000 obligors; NumPy simulation of 100,000 years", ours, peer, 10)
+
+    ours, found = best_time(lambda: workloads.credit_capital(*large), 2)
+    # So large a book is within 0.02% of Vasicek's law, and above it.
+    z = -special.ndtri(0.001 * (np.arange(400) + 0.5) ** 3 / 400**3)
+    means = [
+        large[0] @ special.ndtr((special.ndtri(large[1]) + 0.2**0.5 * x) / 0.8**0.5) for x in z
+    ]
+    assert 0 < found / np.average(means, weights=(np.arange(400) + 0.5) ** 2) - 1 < 2e-4
+    report("100,000 obligors; that simulation of 5,000", ours, peer, 1)
+    for size in (5000, 100_000):
+        megabytes = in_new_process(f"book = obligors({size})", "credit_capital(*book)")[1]
+        print(f"{size:,} obligors: {megabytes:.0f} MB")
+        assert megabytes < 1000
+
+
+def test_clayton_pareto():
+    from gemact import lossaggregation
+
+    logging.disable(logging.WARNING)
+    shapes, x = (0.9, 1.8, 2.6, 3.3, 4), np.linspace(1, 100, 100)
+
+    def with_gemact():
+        return lossaggregation.LossAggregation(
+            margins=lossaggregation.Margins(
+                dist=["pareto2"] * 5, par=[{"shape": a, "scale": 1} for a in shapes]
+            ),
+            copula=lossaggregation.Copula(dist="clayton", par={"par": 0.3, "dim": 5}),
+            n_iter=4,
+        ).sf(x, method="aep", n_iter=4)
+
+    def with_us():
+        book = ro.Portfolio([ro.Pareto(a, 1) for a in shapes])
+        return book.with_dependence(ro.copulas.Clayton(0.3)).total().sf(x)
+
+    ours, found = best_time(with_us)
+    assert found[[9, 99]] == pytest.approx([1 - 0.8237425, 1 - 0.9835372], rel=1e-4)
+    peer, expected = best_time(with_gemact, 1)
+    assert expected == pytest.approx(found, rel=0.1)
+    report("five Clayton Pareto risks at 100 points; gemact's AEP", ours, peer, 5)
+
+
+def test_capital_model(capsys):
+    start = time.perf_counter()
+    example = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "capital_model.py"))
+    graph = example["main"]()
+    table = graph.table()
+    seconds = time.perf_counter() - start
+    capsys.readouterr()
+    assert len(table) and graph.compare("base", "stressed").relation is ro.Relation.LESS
+    # The same matrix, nudged off one factor, is simulated.
+    matrix = np.where(np.eye(8), 1, 0.25)
+    matrix[0, 1] = matrix[1, 0] = 0.250001
+    simulated = example["lines"].with_dependence(ro.copulas.Gaussian(matrix)).total()
+    lower, upper = simulated.tail_value_at_risk_bounds(0.995)
+    assert lower < graph["base"].total().tail_value_at_risk(0.995) < upper
+    with capsys.disabled():
+        report("eight lines, six scenarios; 15 seconds", seconds, 15, 1)
+
+
+def test_households():
+    amounts, probabilities = workloads.obligors(60_000)
+    labels = np.repeat(np.arange(25_000), [2, 2, 2, 3, 3] * 5000)
+    book = ro.Portfolio.from_policies(amounts, probabilities)
+
+    def total(dependence):
+        law = book.with_dependence(dependence, labels=labels).total()
+        assert law.values @ law.probabilities == pytest.approx(book.mean(), rel=1e-9)
+        return law.tail_value_at_risk(0.995)
+
+    ours, found = best_time(lambda: total(ro.copulas.Gaussian(0.3)), 2)
+    peer, most = best_time(lambda: total(ro.Comonotonic()), 2)
+    assert book.total().tail_value_at_risk(0.995) < found < most
+    report("25,000 households under a copula; comonotonic ones", ours, peer)
