@@ -14,7 +14,7 @@ from riskorder.dependence.factors import tables
 from riskorder.dependence.factors.base import Factor, NoFactor
 from riskorder.dependence.factors.lattices import FactorLattices
 from riskorder.dependence.factors.means import ConditionalMeans
-from riskorder.dependence.factors.policies import FactorBook
+from riskorder.dependence.factors.policy_total import policy_total
 from riskorder.dependence.pair_sum import pair_sum
 from riskorder.dependence.ranked import Ranked
 from riskorder.dependence.simulation import simulated_covariances, simulated_sum
@@ -112,7 +112,7 @@ class Parametric(Ranked):
         if not (factor := self._factor(len(total.risks))):
             return None
         if policies := Policies.of(total.risks):
-            return FactorBook(factor, policies).total(total._facts)
+            return policy_total(factor, policies, total._facts)
         lattices = FactorLattices.of(factor, total.risks)
         return lattices.total(total._facts) if lattices else None
 
@@ -150,7 +150,8 @@ class Parametric(Ranked):
 
     def _covariances(self, risks: Sequence[Risk], simulation: Simulation) -> float:
         factor = self._factor(len(risks))
-        if (not factor or len(risks) <= _MAX_SLICED) and (pairs := self._distinct_pairs(risks)):
+        is_smooth = len(risks) <= 3 and not any(r._needs_engine or len(r._kinks()) for r in risks)
+        if (not factor or len(risks) == 2 or is_smooth) and (pairs := self._distinct_pairs(risks)):
             return math.fsum(
                 count * self._reordered(pair)._covariance(risks[pair[0]], risks[pair[1]])
                 for pair, count in pairs

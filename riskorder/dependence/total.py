@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from riskorder.dependence.base import Simulation
-from riskorder.dependence.factors.policies import FactorBook
+from riskorder.dependence.factors.policy_total import policy_total
 from riskorder.risks.base import Risk
 from riskorder.risks.discrete import DiscreteRisk
 from riskorder.risks.facts import Facts, LowestAtom
@@ -111,5 +111,5 @@ class PolicySum(ColumnSum):
     def _solve(self) -> Risk:
         factor = self.dependence._factor(len(self.policies))
         assert factor
-        total = FactorBook(factor, self.policies).total(self._facts)
+        total = policy_total(factor, self.policies, self._facts)
         return self._checked(total) if isinstance(total, DiscreteRisk) else total

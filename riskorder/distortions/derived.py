@@ -44,6 +44,10 @@ class Derived(Distortion):
     def is_concave(self) -> bool:
         return False  # not known to be
 
+    @property
+    def _is_convex(self) -> bool:
+        return False
+
     def _apply(self, u: Array) -> Array:
         heights = np.interp(u, self.knots, self.heights)
         if (deep := u < self.knots[0]).any():

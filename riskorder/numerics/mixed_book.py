@@ -53,11 +53,15 @@ class Sizes:
 
 
 class Window(NamedTuple):
-    """Masses from the lattice point `start` on, and the error of any sum of them."""
+    """Masses from the lattice point `start` on, and the error of any sum of them.
+
+    `crowded` has the masses times a number of claims that is hardly ever exceeded.
+    """
 
     start: int
     masses: Array
     noise: Array | float
+    crowded: Array | float = 0.0
 
 
 class _Powers:
@@ -120,11 +124,16 @@ class MixedBook:
         pooling = sizes.pooling(np.arange(len(self.rare)), self.flipped)
         rates = pooling @ self.rare
         self.claims = float(rates.sum(axis=0).max())
+        self.expected = float((sizes.counts @ sampled.above[:, [0, -1]]).max())
         self.start, self.count = self._window(rates)
         self.size = fft.next_fast_len(self.count, real=True)
-        variances = (sampled.above[:, [0, -1]] * sampled.below[:, [0, -1]]).min(axis=1)
-        damping = wrapped_fft(sizes.jumps, pooling @ variances, self.size).real
-        self.live = np.flatnonzero(damping[0] - damping < _DEPTH)
+        ends = self.rare[:, [0, -1]]
+        self._variances = pooling @ (ends * (1 - ends)).min(axis=1)
+
+    @cached_property
+    def live(self) -> Integers:
+        damping = wrapped_fft(self.sizes.jumps, self._variances, self.size).real
+        return np.flatnonzero(damping[0] - damping < _DEPTH)
 
     def _window(self, rates: Array) -> tuple[int, int]:
         """Chernoff's bounds on both sides, with the cumulant of Poisson jumps as a ceiling."""
@@ -140,8 +149,12 @@ class MixedBook:
             exponents = np.minimum(side * tilts * jumps, 600.0)
             cumulants = (np.expm1(exponents) - exponents) @ rates
             reaches.append(((cumulants + _DEPTH) / tilts).min(axis=0))
-        start = max(math.floor((means - reaches[0]).min()) - 1, 0)
-        return start, min(math.ceil((means + reaches[1]).max()) + 1, sizes.top) - start + 1
+        start, stop = math.floor((means - reaches[0]).min()), math.ceil((means + reaches[1]).max())
+        if not sizes.fraction.any():
+            start, stop = max(start, 0), min(stop, sizes.top)
+        # Spreading adds noise of its own, and negative masses can lie outside the sum's range.
+        margin = math.ceil(5 * math.sqrt(sizes.counts @ (sizes.fraction > 0)))
+        return start - margin, stop - start + 2 * margin + 1
 
     @cached_property
     def _plan(self) -> tuple[list[_Tier], Integers]:
@@ -165,7 +178,14 @@ class MixedBook:
 
     def _turn(self, whole: int, fraction: float) -> Complexes:
         """The transform of one amount, spread onto the lattice."""
-        return np.asarray(self._roots[whole * self.live % self.size] * (1 + fraction * self._step))
+        count = self.live[-1] + 1
+        if count > 2 * len(self.live):
+            turn = self._roots[whole * self.live % self.size]
+        else:  # a product of two short rows is quicker than a remainder at each frequency
+            short = whole * np.arange(side := math.isqrt(count) + 1) % self.size
+            turn = np.outer(self._roots[short * side % self.size], self._roots[short]).ravel()
+            turn = turn[:count] if count == len(self.live) else turn[self.live]
+        return np.asarray(turn * (1 + fraction * self._step) if fraction else turn)
 
     @cached_property
     def _roots(self) -> Complexes:
@@ -208,15 +228,21 @@ class MixedBook:
     def mixture(self, weights: Array) -> Window:
         spectrum = np.zeros(self.size // 2 + 1, dtype=np.complex128)
         spectrum[self.live] = weights @ self._spectra
-        masses = fft.irfft(spectrum, self.size)[: self.count]
+        masses, outside = fft.irfft(spectrum, self.size)[: self.count], max(-self.start, 0)
+        masses = np.append(masses[: outside + 1].sum(), masses[outside + 1 :])
         # What is no larger than the negative masses is rounding, like them; see `Sizes` otherwise.
         dropped = (masses < -3 * masses.min()) & (not self.sizes.fraction.any())
         noise = 20 * EPS * weights.sum() * (2 + math.sqrt(self.claims))
         noise += np.abs(np.cumsum(masses * dropped)).max()
-        return Window(self.start, np.where(dropped, 0.0, masses), noise)
+        most = min(self.expected + 10 * math.sqrt(self.expected) + 25, self.sizes.counts.sum() + 1)
+        crowded = most * np.abs(masses) if self.sizes.fraction.any() else 0.0
+        return Window(self.start + outside, np.where(dropped, 0.0, masses), noise, crowded)
 
     def given_claims(self, weights: Array, h: Array) -> Array:
-        """E[h(S); a policy has a claim] for each kind, with h given on the window."""
+        """E[h(S); a policy has a claim] for each kind, with h given from 0 on, and 0 beyond."""
+        h = np.append(np.full(max(-self.start, 0), h[0]), h[max(self.start, 0) :])[: self.count]
+        if not h.any():
+            return np.zeros(len(self.rare))
         halves = np.where((self.live == 0) | (2 * self.live == self.size), 1.0, 2.0)
         spectra = self._spectra * (fft.rfft(h, self.size)[self.live].conj() * halves / self.size)
         spectra *= weights[:, None]

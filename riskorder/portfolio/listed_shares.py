@@ -21,6 +21,7 @@ from riskorder.numerics.convolution import dense
 from riskorder.numerics.lattice import find_lattice
 from riskorder.numerics.types import EPS, Array, Integers, Mask
 from riskorder.portfolio.grouping import Group, Grouping
+from riskorder.portfolio.small_groups import small_groups
 from riskorder.portfolio.totals import Marginals, risks_of
 from riskorder.risks.discrete import DiscreteRisk, tables_of
 from riskorder.sums.columns import exact_sum
@@ -45,6 +46,19 @@ def outcomes(marginals: Marginals, group: Group) -> Outcomes | None:
     if not risks or not (table := group.dependence._table(risks)):
         return None
     return Outcomes(group.members, table.values(risks), table.masses)
+
+
+def _in_batches(marginals: Marginals, grouping: Grouping) -> dict[int, Outcomes]:
+    """The same for small groups of policies, by leader."""
+    found = {}
+    if isinstance(marginals, Policies):
+        lows, rises = marginals.lows, np.abs(marginals.amounts)
+        for groups in small_groups(marginals, grouping.linked)[0]:
+            passed = groups.outcomes
+            for at, masses in zip(groups.members, groups.masses):
+                rows = lows[at] + rises[at] * passed[masses > 0]
+                found[int(at[0])] = Outcomes(tuple(at.tolist()), rows, masses[masses > 0])
+    return found
 
 
 def _is_hopeless(groups: list[Outcomes], step: float, negligible: float) -> bool:
@@ -123,9 +137,9 @@ def listed_shares(marginals: Marginals, grouping: Grouping, g: Distortion) -> Ar
     leaders = np.unique(grouping.leaders[~bulk])
     if len(leaders) > 20_000:
         return None
-    groups = []
+    groups, batched = [], _in_batches(marginals, grouping)
     for leader in leaders.tolist():
-        if not (group := outcomes(marginals, grouping.group_of(leader))):
+        if not (group := batched.get(leader) or outcomes(marginals, grouping.group_of(leader))):
             return None
         groups.append(group)
     start: DiscreteRisk | None = DiscreteRisk([0], [1])

@@ -89,7 +89,12 @@ class Tabulated(ErrorSource):
 
     points: Array
     sizes: Array
-    resolution: Array  # how far a quantile can be off merely because it must be an atom
+    likely: Array  # the errors of quantiles and tail values
+
+    @classmethod
+    def of(cls, points: Array, sf: Array, sizes: Array, resolution: Array | float) -> Tabulated:
+        """`resolution` is how far a quantile can be off merely because it must be an atom."""
+        return cls(points, sizes, sizes / np.maximum(np.minimum(sf, 1 - sf), 1e-100) + resolution)
 
     def _at(self, column: Array, x: Array) -> Array:
         after = np.searchsorted(self.points, x).clip(max=len(column) - 1)
@@ -99,7 +104,7 @@ class Tabulated(ErrorSource):
         return Errors.none(len(d)).widened(self._at(self.sizes, d))
 
     def likely_error(self, estimate: Risk, levels: Levels, x: Array) -> Array:
-        return super().likely_error(estimate, levels, x) + self._at(self.resolution, x)
+        return self._at(self.likely, x)
 
 
 class NoLimits:

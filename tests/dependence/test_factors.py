@@ -174,6 +174,18 @@ def test_a_book_in_cents_lies_between_its_rounded_books():
     assert total.cdf(0) == close(special.ndtr(-scores).prod(axis=0) @ NORMAL, 1e-7)
 
 
+@pytest.mark.parametrize("copula", [Gumbel(2), Clayton(0.6).survival()], ids=repr)
+def test_a_book_in_cents_that_can_default_as_a_whole(copula):
+    rng = np.random.default_rng(4)
+    amounts, chances = rng.lognormal(10, 1.5, 60).round(2), 10 ** rng.uniform(-3, -0.2, 60)
+    book = P.from_policies(amounts, chances).with_dependence(copula)
+    total = book.total()
+    assert total.values @ total.probabilities == close(book.mean(), 1e-6)
+    d = total.isf([0.3, 0.01])
+    losses = np.maximum(book.sample(200_000, 1).sum(axis=1, keepdims=True) - d, 0)
+    assert (abs(total.stop_loss(d) - losses.mean(axis=0)) < losses.std(axis=0) / 100).all()
+
+
 def test_a_large_book_needs_no_matrix():
     size = 20_000
     book = P.from_policies(np.arange(size) % 5 + 1, np.linspace(0.001, 0.01, size))

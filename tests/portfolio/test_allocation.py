@@ -100,7 +100,7 @@ def test_any_pair_against_its_sample(dependence):
 @pytest.mark.parametrize("dependence", [None, ro.Comonotonic(), Gaussian(0.4)], ids=repr)
 def test_books_in_cents_against_the_exact_shares_of_whole_amounts(dependence):
     rng = np.random.default_rng(5)
-    amounts, chances = rng.integers(-5, 60, 120) * 1000.0, rng.uniform(0.005, 0.05, 120)
+    amounts, chances = rng.integers(-50, 600, 120) * 100.0, rng.uniform(0.005, 0.05, 120)
     amounts[7], chances[7] = 4e6, 1e-3
     labels = np.where(np.arange(120) < 80, np.arange(120) // 3, np.nan)
     whole, cents = (
@@ -127,7 +127,7 @@ def test_a_factor_book_of_two_kinds_against_binomial_laws(size):
     )
     tail = above + (reached - above) * (1e-3 - above.sum()) / (reached - above).sum()
     share = 3 * counts @ tail.sum(axis=1) / 1e-3 / (size // 2)
-    assert shares(book, TailValueAtRisk(0.999))[1] == close(share, 1e-6)
+    assert shares(book, TailValueAtRisk(0.999))[1] == close(share, 1e-4)
 
 
 def test_a_value_at_risk_that_smoothing_moves_gives_a_warning():

@@ -11,6 +11,7 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
+import attrs
 import numpy as np
 from scipy import sparse
 
@@ -33,9 +34,10 @@ from riskorder.risks.far_tail import FarTail
 from riskorder.risks.slices import LEVEL_MESH, edges_of, mean_sf
 from riskorder.values import cached_property, tally_key
 
-#: Distinct risks times quadrature nodes: about ten seconds, and up to 400 MB.
-MAX_WORK = 25_000
-_GRID_WORK = 3e7  # those times lattice points: under a second a grid
+_MOST_TERMS = 2500
+_MAX_WORK = 80_000  # distinct risks times quadrature nodes: about half a minute
+_MAX_HEIGHTS = 5e7  # conditional probabilities that are kept: 400 MB
+_GRID_WORK = 3e7  # risks times nodes times lattice points: under a second a grid
 _RARITY = 1e-12  # to which left tails are followed
 _GROWTH = 4  # of the range, from one grid to the next
 _PILOT_POINTS = 256
@@ -124,12 +126,12 @@ class FactorLattices:
     def of(cls, factor: Factor, risks: Sequence[Risk]) -> FactorLattices | None:
         """None if there is too much work, or a tail of gains that no lattice can follow."""
         distinct = [risks[members[0]] for members in _terms(factor, risks).values()]
-        if len(distinct) > MAX_WORK / 10 or any(
-            has_heavy_tail(r, False, _RARITY) for r in distinct
-        ):
+        if len(distinct) > _MOST_TERMS or any(has_heavy_tail(r, False, _RARITY) for r in distinct):
             return None
         lattices = cls(factor, risks)
-        return lattices if len(distinct) * len(lattices.weights) <= MAX_WORK else None
+        nodes, meshes = len(lattices.weights), {m.tobytes(): m.shape[1] for m in lattices.marks}
+        fits = len(distinct) * nodes <= _MAX_WORK and sum(meshes.values()) * nodes <= _MAX_HEIGHTS
+        return lattices if fits else None
 
     def _marks(self, term: Term, levels: Levels) -> Array:
         return self.factor.marks(levels, np.full(len(levels.above), term.members[0]))
@@ -162,7 +164,7 @@ class FactorLattices:
     @property
     def _most_points(self) -> int:
         affordable = _GRID_WORK / (len(self.terms) * len(self.weights))
-        return int(np.clip(affordable, 1024, 2**15 * max(math.sqrt(self.copies.sum()) / 2, 1)))
+        return int(np.clip(affordable, 4096, 2**15 * max(math.sqrt(self.copies.sum()) / 2, 1)))
 
     def batches(self, rung: Rung, cells: int = _BATCH) -> Iterator[tuple[Integers, list[Any]]]:
         """Some nodes at a time, with each term's matrix."""
@@ -317,15 +319,22 @@ class FactorLattices:
             resolution = np.diff(nodes) / parts
         kind = max(risk._accuracy.kind for risk in self.risks)
         shift = 4e-16 * float(self.copies @ [abs(term.origin) for term in self.terms])
-        body = from_atoms(np.clip(values, *facts.support), masses, Accuracy(kind, shift=shift))
+        body = from_atoms(values, masses, Accuracy(kind, shift=shift))
         far, end = None, body.support()[1]
         if end < facts.support[1] and not self.lattice:
             rest = end - sum(risk._median for risk in self.risks)
             large = [(term.risk, rest + term.risk._median) for term in self.terms]
             far = FarTail.fitted(end, body.probabilities[-1], unseen, large)
+        if not far and math.isfinite(unseen):
+            errors = errors + unseen
         if math.isfinite(facts.support[0]):
             facts = facts._replace(lowest=self._lowest())
         enclosed = [(term.risk, term.risk, len(term.members)) for term in self.terms]
-        sources = Tabulated(self.origin + nodes[:-1], errors, resolution), *Displaced.of(enclosed)
+        source = Tabulated.of(self.origin + nodes[:-1], sf, errors, resolution)
+        if math.isinf(unseen):  # the errors of a limited mean add up, but not those of a quantile
+            source = attrs.evolve(
+                source, likely=np.minimum(source.likely, np.diff(nodes) / 30 + resolution)
+            )
+        sources = source, *Displaced.of(enclosed)
         method = f"quadrature over the factor at {len(self.weights):,} nodes, on lattices"
         return Estimate(body, far, facts, sources, method).checked()

@@ -167,8 +167,8 @@ class ConditionalMeans:
             )
             body = from_atoms(np.minimum(body.values, end), body.probabilities) if far else body
         premiums = body._premiums + (far.premium(body.values[-1:]) if far else 0.0)
-        errors = _ERROR * np.minimum(premiums, body._deficits + premiums * body._above[1:] / 100)
-        source = Tabulated(body.values, errors, np.zeros(len(errors)))
+        errors = _ERROR * np.minimum(premiums, body._deficits + body.stop_loss(facts.mean))
+        source = Tabulated.of(body.values, body._above[:-1], errors, 0.0)
         return Estimate(
             body, far, facts, (source,), f"the conditional {name}, by quadrature"
         ).checked()

@@ -1,4 +1,4 @@
-"""The total of policies that are independent given a factor."""
+"""The lattice law of policies that are independent given a factor."""
 
 from __future__ import annotations
 
@@ -8,20 +8,17 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import optimize, special
 
-from riskorder.dependence.factors.base import Factor
+from riskorder.dependence.factors.base import Factor, Precision
 from riskorder.dependence.factors.quadrature import Panel, Probes, panels
 from riskorder.numerics.atoms import tail_sums
 from riskorder.numerics.gauss_rules import interpolation
-from riskorder.numerics.lattice import Lattice, multiples_of, round_step, typed_sum, whole_steps
+from riskorder.numerics.lattice import multiples_of, round_step, typed_sum, whole_steps
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.mixed_book import MixedBook, Sizes, Window
 from riskorder.numerics.types import Array, Integers
 from riskorder.risks.accuracy import Accuracy, Floor, Kind
-from riskorder.risks.base import Risk
 from riskorder.risks.discrete import DiscreteRisk, from_atoms
-from riskorder.risks.estimate import Estimate
-from riskorder.risks.facts import Facts, LowestAtom, Tabulated
-from riskorder.risks.far_tail import FarTail
+from riskorder.risks.facts import LowestAtom
 from riskorder.sums.policies import Policies
 
 # With 14 samples, a conditional probability is interpolated over one state to about 1e-11.
@@ -30,15 +27,33 @@ _SAMPLES = 14
 _FEW_CLAIMS = 80
 _EXACT_POINTS, _SPREAD_POINTS = 2**17, 2**15  # in that range
 _MOST_EXACT, _MOST_SPREAD = 12_000_000, 2**20  # and in the whole range
+_DAMPING = 9.0  # over the range that is wanted; it magnifies the rounding to 1e-10
 _TILT = 22.0  # a tilt centres on a probability of exp(-22), and serves from 1e-3 to 1e-25
 _UNSAMPLED = 4_000_000  # conditional probabilities that a tilted panel computes outright
+
+
+def usual_step(policies: Policies, roughness: float) -> float:
+    """The policies' own lattice step if that can be afforded, else one to spread them onto."""
+    amounts, lattice = np.abs(policies.amounts[policies.varying]), policies._lattice
+    few, whole = np.sort(amounts)[-_FEW_CLAIMS:].sum() * roughness, amounts.sum()
+    if lattice and lattice.step >= max(few / _EXACT_POINTS, whole / _MOST_EXACT):
+        return lattice.step
+    return round_step(max(few / _SPREAD_POINTS, whole / _MOST_SPREAD))
+
+
+def capped(policies: Policies, top: float) -> Policies:
+    """What the policies pay above their lowest values, up to `top` each."""
+    rises = np.abs(policies.amounts) * policies.varying
+    return Policies._trusted(amounts=np.minimum(rises, top), probabilities=policies.levels.above)
 
 
 class FactorBook:
     """The varying policies, merged into kinds, on their own lattice or spread onto another."""
 
-    def __init__(self, factor: Factor, policies: Policies, refinement: int = 1) -> None:
-        self.factor, self.policies = factor, policies
+    def __init__(
+        self, factor: Factor, policies: Policies, step: float, precision: Precision
+    ) -> None:
+        self.factor, self.step, self.precision = factor, step, precision
         self.members = members = np.flatnonzero(policies.varying)
         amounts, levels = np.abs(policies.amounts[members]), policies.levels.select(members)
         keys = np.array([amounts, levels.logits(), factor.kinds(members)])
@@ -51,16 +66,10 @@ class FactorBook:
         cuts = Levels(levels.below[firsts, None], levels.above[firsts, None])
         self.probes = Probes(members[firsts], cuts, counts)
 
-        few, whole = np.sort(amounts)[-_FEW_CLAIMS:].sum() / refinement, amounts.sum()
         self.low, lattice = typed_sum(policies.lows), policies._lattice
-        self.lattice: Lattice | None = None
-        if lattice and lattice.step >= max(few / _EXACT_POINTS, whole / _MOST_EXACT):
-            self.lattice, self.step = lattice, lattice.step
-            steps = lattice.indices(amounts[firsts]).astype(np.float64)
-        else:
-            self.step = round_step(max(few / _SPREAD_POINTS, whole / _MOST_SPREAD))
-            steps = np.add(*whole_steps(amounts[firsts], self.step))
-        self.sizes = Sizes(steps, counts)
+        self.lattice = lattice if lattice and lattice.step == step else None
+        steps = np.add(*whole_steps(amounts[firsts], step))
+        self.sizes = Sizes(np.rint(steps) if self.lattice else steps, counts)
 
     def values(self, indices: Integers) -> Array:
         if self.lattice:
@@ -68,12 +77,66 @@ class FactorBook:
         return self.low + multiples_of(self.step, indices)
 
     def panels(self) -> Iterator[Panel]:
-        return panels(self.factor, self.marks, self.probes, self.factor.precision, width=1.0)
+        return panels(self.factor, self.marks, self.probes, self.precision, width=1.0)
 
-    def mixed(self, panel: Panel) -> MixedBook:
+    def _mixed(self, panel: Panel) -> MixedBook:
         samples, basis = interpolation(panel.states, _SAMPLES)
         sampled = panel.factor.given(self.marks, samples)
         return MixedBook(self.sizes, sampled, basis, lambda at: panel.given(self.marks[:, at]))
+
+    def _tilted(self, panel: Panel, tilt: float) -> tuple[MixedBook, Array]:
+        """The books with their masses times exp(tilt * amount), and their log weights."""
+        most = max(_SAMPLES, _UNSAMPLED // len(self.sizes.steps) * (tilt > 0))
+        samples, basis = interpolation(panel.states, most)
+        shrink = np.exp(-tilt * self.sizes.steps)[:, None]
+
+        def turned(levels: Levels, by: Array) -> tuple[Levels, Array]:
+            norms = levels.above + levels.below * by
+            return Levels(levels.below * by / norms, levels.above / norms), norms / by
+
+        def exact(kinds: Integers) -> Levels:
+            return turned(panel.given(self.marks[:, kinds]), shrink[kinds])[0]
+
+        sampled, norms = turned(panel.factor.given(self.marks, samples), shrink)
+        logs = basis @ (self.sizes.counts @ np.log(norms)) + np.log(panel.weights)
+        return MixedBook(self.sizes, sampled, basis, exact), logs
+
+    def _up_to(self, panel: Panel, top: float) -> tuple[MixedBook, Array, float] | None:
+        """The books, their weights and their tilt, for the masses below `top` if there are any."""
+        if (book := self._mixed(panel)).start >= top:
+            return None
+        if book.start + book.count < 4 * top:
+            return book, panel.weights, 0.0
+        # What lies beyond is damped, which shortens the window.
+        book, logs = self._tilted(panel, -_DAMPING / top)
+        is_seen = book.start < top and logs.max() + _DAMPING > -self.precision.depth
+        return (book, np.exp(logs), -_DAMPING / top) if is_seen else None
+
+    def _window(self, panel: Panel, top: float) -> Window:
+        if not (found := self._up_to(panel, top)):
+            return Window(int(top), panel.weights.sum(keepdims=True), 0.0)
+        book, weights, tilt = found
+        start, masses, noise, crowded = window = book.mixture(weights)
+        if not tilt:
+            return window
+        count = int(top) - start
+        scales = np.exp(-tilt * (start + np.arange(count)))
+        masses, crowded = (
+            np.append(own, np.zeros(count))[:count] * scales for own in (masses, crowded)
+        )
+        rest = panel.weights.sum() - masses.sum()
+        return Window(
+            start, np.append(masses, rest), noise * scales[-1], np.append(crowded, crowded[-1])
+        )
+
+    def given_claims(self, h: Array) -> Array:
+        """E[h(S); a policy has a claim] for each member, with h given from 0 on, and 0 beyond."""
+        by_kind = np.zeros(len(self.sizes.steps))
+        for panel in self.panels():
+            if found := self._up_to(panel, len(h)):
+                book, weights, tilt = found
+                by_kind += book.given_claims(weights, h * np.exp(-tilt * np.arange(len(h))))
+        return by_kind[self.which]
 
     def _tilt_for(self, panel: Panel) -> float:
         """The tilt that takes the panel's highest book far into its tail."""
@@ -92,26 +155,11 @@ class FactorBook:
             return 0.0
         return math.exp(optimize.brentq(shortfall, low, high, xtol=0.02))
 
-    def tilted(self, panel: Panel, plain: Window) -> Window:
+    def _deepened(self, panel: Panel, plain: Window) -> Window:
         """The panel's masses, with the right tail from a tilted transform."""
-        tilt, kinds = self._tilt_for(panel), len(self.sizes.steps)
-        if not 0 < tilt * self.sizes.steps.max() < 600:
+        if not 0 < (tilt := self._tilt_for(panel)) * self.sizes.steps.max() < 600:
             return plain
-        samples, basis = interpolation(panel.states, max(_SAMPLES, _UNSAMPLED // kinds))
-        shrink = np.exp(-tilt * self.sizes.steps)[:, None]
-
-        def turned(levels: Levels, by: Array) -> tuple[Levels, Array]:
-            norms = levels.above + levels.below * by
-            return Levels(levels.below * by / norms, levels.above / norms), norms / by
-
-        sampled, norms = turned(panel.factor.given(self.marks, samples), shrink)
-        logs = basis @ (self.sizes.counts @ np.log(norms)) + np.log(panel.weights)
-        book = MixedBook(
-            self.sizes,
-            sampled,
-            basis,
-            lambda at: turned(panel.given(self.marks[:, at]), shrink[at])[0],
-        )
+        book, logs = self._tilted(panel, tilt)
         far = book.mixture(np.exp(logs - logs.max()))
         scales = np.exp(np.minimum(logs.max() - tilt * (far.start + np.arange(book.count)), 99.0))
         better = int(np.count_nonzero(scales * far.noise >= plain.noise))
@@ -125,36 +173,27 @@ class FactorBook:
             np.append(np.full(kept, plain.noise), (far.noise * scales)[better:]),
         )
 
-    def _added(self, windows: list[Window]) -> tuple[Array, Array]:
-        masses, noise = np.zeros((2, max(w.start + len(w.masses) for w in windows)))
-        for start, own, error in windows:
-            masses[start : start + len(own)] += own
-            noise[start : start + len(own)] += error
-        return masses, noise
-
-    def law(self, deep: bool = True) -> tuple[Array, Array]:
-        """The masses from the lowest value on, and the error of the tail sum at each."""
-        precision = self.factor.precision
+    def law(self, top: float = math.inf, deep: bool = False) -> Window:
+        """From the lowest value on. It is right up to `top` steps, and `deep` into its tail."""
         each: list[Panel] = []
         windows: list[Window] = []
         for panel in self.panels():
             if each and panel.factor is not each[-1].factor:  # many sheets would fill the memory
-                windows, each = [Window(0, *self._added(windows))], []
+                windows, each = [_added(windows)], []
             each.append(panel)
-            windows.append(self.mixed(panel).mixture(panel.weights))
-        masses, noise = self._added(windows)
-        if deep and self.lattice and len(each) == len(windows):
-            allowed = precision.error / 10 * tail_sums(masses) + 100 * precision.rarity
+            windows.append(self._window(panel, top))
+        law = _added(windows)
+        if deep and len(each) == len(windows):
+            allowed = (
+                self.precision.error / 10 * tail_sums(law.masses) + 100 * self.precision.rarity
+            )
             for i, (panel, window) in enumerate(zip(each, windows)):
                 if window.noise > allowed[window.start + len(window.masses) - 1]:
-                    windows[i] = self.tilted(panel, window)
-            masses, noise = self._added(windows)
-        if masses.min() < 0:  # pooling neighbours keeps the premiums around them
-            sf = optimize.isotonic_regression(tail_sums(masses), increasing=False).x.clip(0, 1)
-            masses = -np.diff(sf, append=0.0)
-        return masses, noise + precision.rarity
+                    windows[i] = self._deepened(panel, window)
+            law = _added(windows)
+        return law._replace(noise=law.noise + self.precision.rarity)
 
-    def _lowest(self) -> LowestAtom:
+    def lowest(self) -> LowestAtom:
         none = some = 0.0
         for panel in self.panels():
             ends = panel.factor.given(self.marks, panel.states[[0, -1]])
@@ -164,37 +203,28 @@ class FactorBook:
             depths = self.sizes.counts @ panel.given(self.marks).depths()
             none += float(panel.weights @ np.exp(-depths))
             some -= float(panel.weights @ np.expm1(-depths))
-        return LowestAtom(none, min(some, 1.0), self.factor.precision.error * min(none, some))
+        return LowestAtom(none, min(some, 1.0), self.precision.error * min(none, some))
 
-    def table(self, masses: Array, noise: Array) -> DiscreteRisk:
+    def table(self) -> DiscreteRisk:
         """The law on its own lattice, as far as it stands clear of its noise."""
-        error, sf = 5 * self.factor.precision.error, tail_sums(masses)
-        floor = float((noise - error / 2 * sf).max(initial=self.factor.precision.rarity))
+        _, masses, noise, _ = self.law(deep=True)
+        error, sf = 5 * self.precision.error, tail_sums(masses)
+        floor = float((noise - error / 2 * sf).max(initial=self.precision.rarity))
         kept = np.flatnonzero(masses * (sf > floor)).astype(np.int64)
-        floors = Floor(3 * floor, float(noise.max()) + 3 * floor)
+        floors = Floor(3 * floor, float(np.max(noise)) + 3 * floor)
         accuracy = Accuracy(Kind.TRUNCATED, rounding=2 * error, floor=floors)
         return from_atoms(self.values(kept), masses[kept], accuracy)
 
-    def estimate(self, masses: Array, noise: Array, facts: Facts) -> Estimate:
-        """The law after spreading. See `Grid.gap` for what that does to a premium."""
-        sf = tail_sums(masses)
-        count = max(int(np.argmax(np.append(sf < 100 * noise, True))), 2)
-        steps = np.arange(count, dtype=np.int64)
-        unseen = self.step * float(sf[count:].sum())
-        points = np.minimum(self.values(steps), facts.support[1])
-        body = from_atoms(points, np.append(masses[: count - 1], sf[count - 1]))
-        far = None
-        if points[-1] < facts.support[1]:
-            far = FarTail.fitted(float(points[-1]), sf[count - 1], unseen, [])
-        moved = np.minimum(self.sizes.counts @ (self.sizes.fraction > 0), 2 * steps + 2) + 1
-        near = np.convolve(masses[:count], np.ones(3), "same")[:count]
-        errors = self.step * (moved / 4 * near + tail_sums(noise)[:count])
-        errors += self.factor.precision.error * self.step * (tail_sums(sf) - sf)[:count]
-        source = Tabulated(points, errors, np.full(count, self.step / 2))
-        method = f"quadrature over the factor, lattice of step {self.step:g}"
-        facts = facts._replace(lowest=self._lowest())
-        return Estimate(body, far, facts, (source,), method).checked()
 
-    def total(self, facts: Facts) -> Risk:
-        masses, noise = self.law()
-        return self.table(masses, noise) if self.lattice else self.estimate(masses, noise, facts)
+def _added(windows: list[Window]) -> Window:
+    sums = np.zeros((3, max(w.start + len(w.masses) for w in windows)))
+    for window in windows:
+        for row, column in zip(sums, window[1:]):
+            row[window.start : window.start + len(window.masses)] += column
+    return Window(0, *sums)
+
+
+def survival(law: Window) -> Array:
+    """In each cell. Pooling neighbours, where it would rise, keeps the premiums around them."""
+    sf = np.append(tail_sums(law.masses)[1:], 0.0)
+    return np.asarray(optimize.isotonic_regression(sf, increasing=False).x.clip(0, 1))

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from riskorder.dependence.factors.base import Factor, NoFactor
+from riskorder.dependence.factors.base import Factor, NoFactor, Precision
 from riskorder.dependence.factors.lattices import FactorLattices
-from riskorder.dependence.factors.policies import FactorBook
+from riskorder.dependence.factors.policies import FactorBook, capped, survival, usual_step
 from riskorder.distortions.base import Distortion
 from riskorder.distortions.derived import DEEPEST, Derived, Peeling
-from riskorder.numerics.atoms import never_rising, tail_sums
+from riskorder.numerics.atoms import never_rising
 from riskorder.numerics.lattice import round_step
 from riskorder.numerics.survival_sums import SurvivalSums
 from riskorder.numerics.types import Array
@@ -22,7 +22,8 @@ from riskorder.sums.policies import Policies
 _TOLERANCE = 2e-4  # of survival probabilities, for shares within 0.1%
 _HELD = 2**21  # lattice points times nodes times terms: 100 MB
 _GROWTH = 30  # of the range, from one lattice of a book to the next
-_PLAIN_REFINEMENT = 16  # with one node, a book can afford a finer lattice
+_FEWEST_POINTS = 1000
+_PRECISION = Precision(1e-11, 1.5, 7, 1e-4)
 
 
 def split_on_lattices(lattices: FactorLattices, g: Distortion) -> list[Distortion]:
@@ -71,19 +72,12 @@ def tops(total: Risk, peeling: Peeling) -> Iterator[float]:
 def policy_shares(factor: Factor, policies: Policies, total: Risk, g: Distortion) -> Array:
     """Each policy's mean under the weights that `g` puts on their `total`."""
     peeling, levels = Peeling(g), policies.levels
-    rises, chances = np.abs(policies.amounts) * policies.varying, levels.above.copy()
+    chances = levels.above.copy()
     for top in tops(total, peeling):
-        capped = Policies._trusted(amounts=np.minimum(rises, top), probabilities=levels.above)
-        book = FactorBook(factor, capped, _PLAIN_REFINEMENT if isinstance(factor, NoFactor) else 1)
-        sf = np.append(tail_sums(book.law(deep=False)[0])[1:], 0.0)
-        h, beyond = peeling.piece(never_rising(sf[: max(math.floor(top / book.step), 1)]))
-        by_kind = np.zeros(len(book.sizes.steps))
-        for panel in book.panels():
-            if panel.weights.sum() * abs(beyond) < 1e-12 and panel.weights.sum() < 1e-12:
-                continue
-            mixed = book.mixed(panel)
-            own = h[mixed.start : mixed.start + mixed.count] - beyond
-            if own.any():
-                by_kind += mixed.given_claims(panel.weights, own)
-        chances[book.members] += by_kind[book.which] + beyond * levels.above[book.members]
-    return np.asarray(policies.lows + rises * chances)
+        own = capped(policies, top)
+        usual = usual_step(own, 0.2 if isinstance(factor, NoFactor) else 4)  # one node costs little
+        step = max(min(usual, top / _FEWEST_POINTS), own._lattice.step if own._lattice else 0.0)
+        book, count = FactorBook(factor, own, step, _PRECISION), max(math.floor(top / step), 1)
+        h, beyond = peeling.piece(survival(book.law(count))[:count])
+        chances[book.members] += book.given_claims(h - beyond) + beyond * levels.above[book.members]
+    return np.asarray(policies.lows + np.abs(policies.amounts) * policies.varying * chances)
