@@ -43,7 +43,7 @@ from riskorder.risks.families.pareto import Pareto
 from riskorder.risks.families.uniform import Uniform
 from riskorder.risks.mixture import Mixture
 from riskorder.sums.comonotonic import comonotonic_sum
-from riskorder.sums.compound import compound
+from riskorder.sums.compound import compound, largest_claim
 from riskorder.sums.independent import independent_sum
 from riskorder.sums.retentions import RetentionSplit, comonotonic_retentions
 
@@ -101,6 +101,7 @@ __all__ = [
     "copulas",
     "distortions",
     "independent_sum",
+    "largest_claim",
     "loss_and_gain",
     "plot",
     "precedes",

@@ -16,6 +16,7 @@ PAGES = [
 BLOCK = re.compile(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", re.DOTALL)
 LAST_WORDS = {
     "capital_model": "safer than: independent, Student t",
+    "catastrophe_regions": "more with shared ones.",
     "credit_portfolio": "Riskiest: correlation 0.2",
     "gerber_portfolio": "without situation 5: 3 and 4",
     "losses_by_line": "Riskiest: comonotonic",

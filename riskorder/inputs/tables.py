@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from riskorder.errors import InvalidInputError
-from riskorder.inputs.arguments import as_count, as_vector, check_lengths, refuse_where
+from riskorder.inputs.arguments import Place, as_count, as_vector, check_lengths, refuse_where
 from riskorder.inputs.cells import column_names, unmasked
 from riskorder.inputs.labels import warn_if_shuffled
 from riskorder.inputs.shown import shown
@@ -34,7 +34,8 @@ def _named_columns(table: Any) -> list[tuple[Hashable, Any]]:
     return list(enumerate(cells.T))
 
 
-def _read_column(name: Hashable, column: Any) -> Array:
+def row_place(name: Hashable, column: Any) -> Place:
+    """Names a cell of this column by its row, and by its label if it has one."""
     labels: Any = getattr(column, "index", None)
 
     def place(index: tuple[int, ...]) -> str:
@@ -44,7 +45,11 @@ def _read_column(name: Hashable, column: Any) -> Array:
         known_as = "" if str(label) == str(index[0]) else f" (index {shown(label)})"
         return f"column {shown(name)}, row {index[0]}{known_as}"
 
-    return as_vector(f"column {shown(name)}", column, place)
+    return place
+
+
+def _read_column(name: Hashable, column: Any) -> Array:
+    return as_vector(f"column {shown(name)}", column, row_place(name, column))
 
 
 def read_table(table: Any, weights: Any = None) -> tuple[tuple[Hashable, ...], Array]:

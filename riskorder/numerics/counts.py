@@ -1,6 +1,7 @@
 """Generating functions of claim counts, and of their compound sums on the integers."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy import special
 from riskorder.errors import TooLargeError
 from riskorder.numerics import tilting
 from riskorder.numerics.convolution import MAX_WORK, Atoms, add_on_lattice, too_many_atoms
+from riskorder.numerics.roots import first_past_zero
 from riskorder.numerics.special import complex_log1p
 from riskorder.numerics.spectra import jump_exponent, wrapped_fft
 from riskorder.numerics.tilting import LatticeLaw
@@ -33,8 +35,12 @@ class PanjerCount(NamedTuple):
         with np.errstate(divide="ignore"):
             return -np.expm1(self.cumulant(np.log1p(-chances)))
 
+    def none_of(self, depths: Array) -> Array:
+        """The probability that all claims do what each does with the chances exp(-depths)."""
+        return np.exp(self.cumulant(-depths))
+
     def none_and_any(self, miss: float, hit: float) -> tuple[float, float]:
-        """The same at one chance `hit`, after its complement."""
+        """`any_of` at one chance `hit`, after its complement."""
         with np.errstate(divide="ignore"):
             log_miss = np.log1p(-np.array([hit])) if hit < 0.5 else np.log(np.array([miss]))
         log_none = float(self.cumulant(log_miss)[0])
@@ -80,6 +86,22 @@ class TableCount(NamedTuple):
         """The probabilities that no claim, and that some, does what each does with chance `hit`."""
         logs = special.xlog1py(self.counts, -hit) if hit < 0.5 else special.xlogy(self.counts, miss)
         return float(self.masses @ np.exp(logs)), float(self.masses @ -np.expm1(logs))
+
+    def _averaged(self, term: Callable[[float], Array]) -> Array:
+        return np.asarray(sum(mass * term(n) for n, mass in zip(self.counts.tolist(), self.masses)))
+
+    def any_of(self, chances: Array) -> Array:
+        return np.minimum(self._averaged(lambda n: -np.expm1(special.xlog1py(n, -chances))), 1.0)
+
+    def none_of(self, depths: Array) -> Array:
+        return self._averaged(lambda n: np.exp(-n * np.minimum(depths, 1e3)))
+
+    def chance_for(self, probabilities: Array) -> Array:
+        return first_past_zero(
+            lambda chances, at: self.any_of(chances) - probabilities[at],
+            np.minimum(probabilities / self.mean / 2, 1.0),
+            np.ones(len(probabilities)),
+        )
 
     def cumulant(self, s: Array) -> Array:
         return np.asarray(special.logsumexp(np.outer(s, self.counts) + np.log(self.masses), axis=1))

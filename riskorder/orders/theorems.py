@@ -155,7 +155,11 @@ class Search:
             self._remember_parts(book)
         found = nearest(self._portfolio_findings(Books(a, b._in_order_of(a), order, self.known)))
         listed = (book._marginals for book in (a, b) if not isinstance(book._marginals, Policies))
-        return if_they_vary(found, itertools.chain.from_iterable(listed))
+        # A bound on its own has a rule that settles that.
+        plain = (
+            risks for risks in listed if len(risks) > 1 or not isinstance(risks[0], ConvexBound)
+        )
+        return if_they_vary(found, itertools.chain.from_iterable(plain))
 
     def _remember_parts(self, book: Portfolio) -> None:
         for i, part in book._parts:

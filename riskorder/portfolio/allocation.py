@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from riskorder.dependence.events import SharedEvents
 from riskorder.dependence.extremes import Independent
 from riskorder.dependence.factors.base import NoFactor
 from riskorder.dependence.factors.shares import policy_shares
@@ -21,7 +22,7 @@ from riskorder.portfolio.column_shares import column_shares
 from riskorder.portfolio.listed_shares import listed_shares, outcomes
 from riskorder.portfolio.names import Names
 from riskorder.portfolio.small_groups import small_groups
-from riskorder.portfolio.splitting import TARGET, split
+from riskorder.portfolio.splitting import TARGET, event_shares, split
 from riskorder.portfolio.totals import Marginals
 from riskorder.risks.base import Risk, has_finite_mean
 from riskorder.risks.discrete import table_of
@@ -87,6 +88,8 @@ def _of_one_group(book: Portfolio, g: Distortion) -> list[Array]:
         return [alone(marginals, g)]
     if not book._grouping.linked:
         each = [g] * len(marginals)
+    elif isinstance(dependence, SharedEvents):
+        return [event_shares(dependence, book.total(), g)]
     elif isinstance(total := book.total(), PolicySum):
         factor = total.dependence._factor(len(marginals))
         assert factor

@@ -12,6 +12,7 @@ from riskorder.dependence import rank_correlation
 from riskorder.dependence.archimedean import Archimedean, Survival
 from riskorder.dependence.base import Dependence, Simulation, as_dependence
 from riskorder.dependence.elliptical import Gaussian
+from riskorder.dependence.events import SharedEvents
 from riskorder.dependence.extremes import Independent
 from riskorder.dependence.joint import JointSample, JointTable
 from riskorder.dependence.quadrants import MAX_TABLE_CELLS, scan
@@ -160,7 +161,7 @@ class BivariateRisk(Value):
         fitted, risks = self._fitted, (self.x, self.y)
         if fitted == Independent() or fitted._is_extreme(risks, positively):
             return True
-        if isinstance(fitted, CommonShock):
+        if isinstance(fitted, CommonShock | SharedEvents):
             return positively
         if isinstance(fitted, Gaussian | Archimedean | Survival):
             tau = fitted._kendall_tau() or 0.0

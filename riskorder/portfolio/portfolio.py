@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from riskorder.dependence.base import Dependence, Simulation, as_dependence
+from riskorder.dependence.events import SharedEvents
 from riskorder.dependence.extremes import Comonotonic, Independent
 from riskorder.dependence.joint import JointSample
 from riskorder.display import html_table
@@ -32,6 +33,7 @@ from riskorder.risks.base import Risk, has_finite_mean, is_constant
 from riskorder.risks.conversion import RiskLike, as_risks
 from riskorder.risks.equality import same_law
 from riskorder.risks.fallbacks import net_sum
+from riskorder.sums.events import read_events
 from riskorder.sums.independent import as_step
 from riskorder.sums.policies import Policies
 from riskorder.values import Value, cached_property
@@ -154,6 +156,34 @@ class Portfolio(Value):
         names, rows = read_table(table, weights)
         joint = JointSample._of_rows(*weighted_rows(rows, weights, periods))
         return Portfolio(dict(zip(names, joint.marginals))).with_dependence(joint)
+
+    @staticmethod
+    def from_events(rates: Numbers, losses: Any) -> Portfolio:
+        """Compound Poisson risks that are hit by the same events.
+
+        Parameters
+        ----------
+        rates
+            Each event's expected number a year.
+        losses
+            A table as for `from_sample`, with a row an event and a column a risk.
+
+        Raises
+        ------
+        InvalidInputError
+            If a cell is empty, negative or not a number. The message names its column and row.
+
+        Examples
+        --------
+        >>> regions = Portfolio.from_events([0.1, 0.2], {"north": [5, 0], "south": [3, 1]})
+        >>> round(regions.total().variance(), 9)
+        6.6
+        """
+        frequencies, (names, rows) = read_events({"rates": rates})[1][:, 0], read_events(losses)
+        arguments.check_lengths(rates=frequencies, losses=rows)
+        warn_if_shuffled(rates=rates, losses=losses[names[0]] if hasattr(losses, "keys") else None)
+        events = SharedEvents._trusted(rates=frequencies, losses=rows)
+        return Portfolio(dict(zip(names, events.marginals))).with_dependence(events)
 
     @property
     def names(self) -> tuple[Hashable, ...]:

@@ -15,10 +15,12 @@ import numpy as np
 
 from riskorder.dependence.base import Dependence, Simulation, Table
 from riskorder.dependence.draws import CAP, replicates
+from riskorder.dependence.events import SharedEvents
 from riskorder.dependence.extremes import Comonotonic, Independent, MutuallyExclusive
 from riskorder.dependence.factors.base import NoFactor
 from riskorder.dependence.factors.lattices import FactorLattices
 from riskorder.dependence.factors.shares import split_on_lattices
+from riskorder.dependence.joint import JointSample
 from riskorder.dependence.mixture import DependenceMixture
 from riskorder.dependence.parametric import Parametric
 from riskorder.dependence.ranked import Ranked
@@ -36,23 +38,22 @@ from riskorder.risks.slices import FINEST, LEVEL_MESH, edges_of
 TARGET = 5e-3  # the error of a share, beyond which a warning is due
 # Draws are added in rounds of about a second, until three standard errors meet the target.
 _DRAWS, _DRAWN_VALUES, _MOST_ROUNDS = 2**19, 2**23, 10
+_LOOKUPS = 4_000_000  # of a total's survival function: about a second
 
 
-class _Density(NamedTuple):
+class Density(NamedTuple):
     """A total's weight for each unit of mass, in the cells that end at the `edges` and beyond."""
 
     edges: Array
     heights: Array
 
     @classmethod
-    def of(cls, total: Risk, g: Distortion) -> _Density:
+    def of(cls, total: Risk, g: Distortion) -> Density:
         edges, kinks = edges_of(total), total._kinks()
         edges = np.union1d(edges, total._before(kinks if len(kinks) <= len(edges) else edges[:1]))
         masses = masses_between(*total._levels(edges)[:2])
         live = np.flatnonzero(masses)
-        return cls(
-            edges, np.interp(np.arange(len(masses)), live, price_density(masses[live], g)[1])
-        )
+        return cls(edges[live[:-1]], price_density(masses[live], g)[1])
 
     def __call__(self, sums: Array) -> Array:
         return np.asarray(self.heights[np.searchsorted(self.edges, sums - 1e-13 * np.abs(sums))])
@@ -79,7 +80,7 @@ def _by_outcomes(risks: Sequence[DiscreteRisk], table: Table, g: Distortion) -> 
 
 
 def _by_simulation(
-    dependence: Ranked, risks: Sequence[Risk], density: _Density, g: Distortion
+    dependence: Ranked, risks: Sequence[Risk], density: Density, g: Distortion
 ) -> list[Distortion]:
     """The mean weight in each cell of a risk's levels is simulated; the cell's mass is known."""
     cuts, above = LEVEL_MESH.logits(), np.r_[1.0, LEVEL_MESH.above, 0.0]
@@ -120,7 +121,7 @@ def _by_simulation(
 
 
 def _by_mixing(
-    mixture: DependenceMixture, risks: Sequence[Risk], density: _Density, g: Distortion
+    mixture: DependenceMixture, risks: Sequence[Risk], density: Density, g: Distortion
 ) -> list[Distortion]:
     each, shares = [], []
     for dependence, chance in zip(mixture.dependences, mixture.weights):
@@ -132,7 +133,36 @@ def _by_mixing(
     return [Derived.blend(parts, np.array(shares), g) for parts in zip(*each)]
 
 
-def _when_exclusive(risk: Risk, density: _Density, g: Distortion) -> Distortion:
+def _by_sample(dependence: Dependence, risks: Sequence[Risk], g: Distortion) -> list[Distortion]:
+    warn(
+        f"in a mixture, the shares under {dependence!r} come from a plain sample, and may be off "
+        "by a few percent",
+        AccuracyWarning,
+    )
+    rows = dependence._sample(risks, _DRAWN_VALUES // len(risks), np.random.default_rng(0))
+    sample = JointSample._of_rows(rows, np.full(len(rows), 1 / len(rows)))
+    return _by_outcomes(sample.marginals, sample._outcomes, g)
+
+
+def event_shares(events: SharedEvents, total: Risk, g: Distortion) -> Array:
+    """A year that is known to hold an event is any year plus that event (Palm's formula)."""
+    (edges, heights), sizes = Density.of(total, g), np.unique(events.event_totals)
+    rises = np.diff(heights)
+    steps = np.flatnonzero(np.abs(rises) > 1e-9 * heights.max(where=heights < 1e6, initial=1.0))
+    if len(sizes) * len(steps) > _LOOKUPS:  # then the weight changes smoothly with the event's size
+        ranks = np.linspace(0, 1, _LOOKUPS // len(steps) // 2)
+        sizes = np.union1d(np.quantile(sizes, ranks), sizes[-1] * ranks)
+    starts = edges[steps] * (1 + 1e-13)
+    means = [
+        heights[0]
+        + total._sf((starts - some[:, None]).ravel()).reshape(len(some), -1) @ rises[steps]
+        for some in np.array_split(sizes, len(sizes) // 500 + 1)
+    ]
+    weights = np.interp(events.event_totals, sizes, np.concatenate(means))
+    return np.asarray((events.rates * weights) @ events.losses)
+
+
+def _when_exclusive(risk: Risk, density: Density, g: Distortion) -> Distortion:
     """With a claim the risk is the total. The rest of the weight falls on its having none."""
     above, weights = density.on(risk)
     none = int(np.argmax(above[1:] < 1)) if risk.cdf(0.0) else 0
@@ -151,10 +181,11 @@ def split(
     factor = NoFactor() if isinstance(dependence, Independent) else factor
     if factor and (lattices := FactorLattices.of(factor, risks)):
         return split_on_lattices(lattices, g)
-    density = _Density.of(total, g)
+    density = Density.of(total, g)
     if isinstance(dependence, DependenceMixture):
         return _by_mixing(dependence, risks, density, g)
     if isinstance(dependence, MutuallyExclusive):
         return [_when_exclusive(risk, density, g) for risk in risks]
-    assert isinstance(dependence, Ranked)
+    if not isinstance(dependence, Ranked):
+        return _by_sample(dependence, risks, g)
     return _by_simulation(dependence, risks, density, g)

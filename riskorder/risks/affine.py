@@ -13,6 +13,7 @@ from riskorder.risks.accuracy import Accuracy
 from riskorder.risks.base import Risk, has_finite_mean
 from riskorder.risks.discrete import DiscreteRisk, constant
 from riskorder.risks.enclosures import Errors
+from riskorder.risks.kernels import Claims
 from riskorder.risks.pricing import price, price_bounds
 from riskorder.risks.transform import Transform
 from riskorder.values import cached_property
@@ -32,6 +33,11 @@ class Affine(Transform):
     @property
     def _recipe(self) -> object:
         return self.shift, self.scale
+
+    @property
+    def _claims(self) -> Claims | None:
+        claims = None if self.shift or self.scale < 0 else self.base._claims
+        return claims and claims._replace(claim=self.scale * claims.claim)
 
     def _image(self, x: Array) -> Array:
         return self.shift + self.scale * x

@@ -21,7 +21,7 @@ from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import Array, Bounds, Function, Mask, Numbers, Scalar, Seed
 from riskorder.risks import fallbacks, pricing, target
 from riskorder.risks.accuracy import Accuracy
-from riskorder.risks.kernels import Kernels
+from riskorder.risks.kernels import Claims, Kernels
 from riskorder.values import cached_property, tally
 
 if TYPE_CHECKING:
@@ -305,26 +305,52 @@ class Risk(Kernels):
         """
         return pricing.price(self, as_distortion("g", g), self._measured)
 
-    def layer(self, attachment: Scalar, limit: Scalar = math.inf) -> Risk:
-        """The layer `limit` in excess of `attachment`: min((X - attachment)+, limit)."""
+    def layer(
+        self, attachment: Scalar, limit: Scalar = math.inf, *, per_claim: bool = False
+    ) -> Risk:
+        """The layer `limit` in excess of `attachment`: min((X - attachment)+, limit).
+
+        With `per_claim`, a compound risk has the layer applied to each claim, not to their sum.
+        """
+        if per_claim:
+            _, claim, remade = self._checked_claims("per_claim")
+            return remade(claim.layer(attachment, limit))
         return self._layer(
             as_number("attachment", attachment),
             arguments.as_positive("limit", limit, zero=True, finite=False),
         )
 
-    def retained(self, attachment: Scalar, limit: Scalar = math.inf, share: Scalar = 1) -> Risk:
-        """What is left after ceding a `share` of ``layer(attachment, limit)``.
+    def retained(
+        self,
+        attachment: Scalar,
+        limit: Scalar = math.inf,
+        share: Scalar = 1,
+        *,
+        per_claim: bool = False,
+    ) -> Risk:
+        """What is left after ceding a `share` of ``layer(attachment, limit, per_claim=...)``.
 
         ``retained(d)`` is min(X, d), and ``retained(0, share=0.2)`` a quota share of a loss.
         """
         from riskorder.risks.retained import retained
 
+        if per_claim:
+            _, claim, remade = self._checked_claims("per_claim")
+            return remade(claim.retained(attachment, limit, share))
         return retained(
             self,
             as_number("attachment", attachment),
             arguments.as_positive("limit", limit, zero=True, finite=False),
             arguments.as_between("share", share, 0, 1),
         )
+
+    def _checked_claims(self, what: str) -> Claims:
+        if not (claims := self._claims):
+            raise InvalidInputError(
+                f"{what} needs a risk from compound() or from_events(), or a multiple of one; a "
+                "shift, an annual layer or a sum of such risks no longer knows its claims"
+            )
+        return claims
 
     def retention_for(self, premium: Scalar, limit: Scalar = math.inf) -> float:
         """The highest attachment at which a layer with this `limit` has the mean `premium`.
@@ -375,6 +401,38 @@ class Risk(Kernels):
         from riskorder.risks.conversion import from_scipy
 
         return from_scipy("dist", dist)
+
+    @staticmethod
+    def from_events(
+        rates: Numbers,
+        losses: Numbers,
+        deviations: Numbers | None = None,
+        exposures: Numbers | None = None,
+    ) -> Risk:
+        """A year of an event loss table: a compound Poisson risk, with a row an event.
+
+        Parameters
+        ----------
+        rates, losses
+            Each event's expected number a year, and its mean loss.
+        deviations, exposures
+            The standard deviation of its loss and the most that it can be, which define a beta
+            law. With no deviation the loss is its mean.
+
+        Raises
+        ------
+        InvalidInputError
+            If a mean is above its exposure, or a deviation too large for it. It names the row.
+
+        Examples
+        --------
+        >>> year = Risk.from_events([0.05, 0.2], [2e6, 3e5], [3e6, 5e5], [5e7, 2e7])
+        >>> round(year.mean()), round(year.cdf(0), 6)
+        (160000, 0.778801)
+        """
+        from riskorder.sums.events import from_events
+
+        return from_events(rates, losses, deviations, exposures)
 
     def __add__(self, shift: Scalar) -> Risk:
         return self._moved(self._operand("shift", shift), 1.0)

@@ -16,6 +16,7 @@ from riskorder.risks.accuracy import Accuracy
 from riskorder.risks.base import KernelRisk, Risk
 from riskorder.risks.discrete import DiscreteRisk
 from riskorder.risks.enclosures import Errors
+from riskorder.risks.kernels import Claims
 from riskorder.values import cached_property
 
 
@@ -206,6 +207,10 @@ class Listed(Computed):
     @property
     def _parts(self) -> tuple[Risk, ...]:
         return (self.node,)
+
+    @property
+    def _claims(self) -> Claims | None:
+        return self.node._claims
 
     def _solve(self) -> Risk:
         return self.node if self.node._accuracy.enclosed else self.node._atoms

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TypeGuard
+from typing import Any, TypeGuard
 
 import attrs
 import numpy as np
@@ -24,6 +24,7 @@ from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import Array, Integers, Numbers, Scalar
 from riskorder.risks.accuracy import TYPED, Accuracy
 from riskorder.risks.base import KernelRisk, Risk, is_a
+from riskorder.risks.kernels import Claims
 from riskorder.values import array_key, cached_property
 
 
@@ -196,6 +197,16 @@ class DiscreteRisk(KernelRisk):
     def _kinks(self) -> Array:
         return self.values
 
+    @cached_property
+    def _claims(self) -> Claims | None:
+        """A compound risk that is exactly a table is told its claims. One of 0 has none at all."""
+        return Claims(self, self, _nothing) if self.support() == (0, 0) else None
+
+    def __getstate__(self) -> object:
+        state: Any = super().__getstate__()
+        claims = vars(self).get("_claims")
+        return state | {"_claims": claims} if claims and claims.claim is not self else state
+
     def _passed(self, x: Array) -> Integers:
         return np.searchsorted(self.values, x + self._accuracy.slack(x), "right")
 
@@ -264,7 +275,10 @@ class DiscreteRisk(KernelRisk):
             scaled = lattice.values(lattice.indices(scaled))
         values, drift, blur = self._shifted_values(scaled, shift)
         accuracy = self._accuracy.scaled(scale).rounded(0.0, drift, blur)
-        return from_atoms(values, self.probabilities, accuracy)
+        moved = from_atoms(values, self.probabilities, accuracy)
+        if scale > 0 and not shift and (claims := self._claims) and claims.claim is not self:
+            moved._fill(_claims=claims._replace(claim=scale * claims.claim))
+        return moved
 
     def _layer(self, attachment: float, limit: float) -> DiscreteRisk:
         excess, drift, blur = self._shifted_values(self.values, -attachment)
@@ -288,6 +302,10 @@ def from_atoms(values: Array, masses: Array, accuracy: Accuracy = TYPED) -> Disc
 
 def constant(value: float) -> DiscreteRisk:
     return from_atoms(np.array([value]), np.ones(1))
+
+
+def _nothing(claim: Risk) -> Risk:
+    return constant(0.0)
 
 
 def is_table(risk: Risk) -> TypeGuard[DiscreteRisk]:

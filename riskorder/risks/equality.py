@@ -43,8 +43,8 @@ def same_law(a: Risk, b: Risk) -> bool:
 def _same_recipe(first: object, second: object) -> bool:
     if isinstance(first, tuple) and isinstance(second, tuple):
         return len(first) == len(second) and all(map(_same_recipe, first, second))
-    if isinstance(first, float) and isinstance(second, float):
-        return bool(tie(first, second))
+    if isinstance(first, float | np.ndarray) and isinstance(second, float | np.ndarray):
+        return np.shape(first) == np.shape(second) and bool(np.all(tie(first, second)))
     return bool(first == second)
 
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import abc
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,14 @@ from riskorder.values import Value, cached_property
 if TYPE_CHECKING:
     from riskorder.risks.base import Risk
     from riskorder.risks.discrete import DiscreteRisk
+
+
+class Claims(NamedTuple):
+    """What a compound risk adds up, and the same compound risk of another claim."""
+
+    number: Risk
+    claim: Risk
+    remade: Callable[[Risk], Risk]
 
 
 class Kernels(Value, abc.ABC):
@@ -45,6 +54,11 @@ class Kernels(Value, abc.ABC):
     @abc.abstractmethod
     def _tail_laws(self, right: bool) -> tuple[Risk, ...]:
         """Plain laws whose right tails make up this tail: what diverges for one diverges here."""
+
+    @property
+    def _claims(self) -> Claims | None:
+        """Its claims, if it is a compound risk or a multiple of one."""
+        return None
 
     @property
     def _is_discrete(self) -> bool:

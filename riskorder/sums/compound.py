@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import contextlib
+import copy
+import functools
 import math
 
 import attrs
@@ -17,10 +19,13 @@ from riskorder.risks.base import Risk
 from riskorder.risks.computed import node_of, tabulated
 from riskorder.risks.conversion import RiskLike, as_risk
 from riskorder.risks.discrete import DiscreteRisk, constant, is_table
+from riskorder.risks.event_losses import sharpened
 from riskorder.risks.facts import Facts, LowestAtom
+from riskorder.risks.kernels import Claims
 from riskorder.risks.scipy.discrete import IntegerLaw, count_family
 from riskorder.sums.compound_table import compound_table
 from riskorder.sums.independent import as_step
+from riskorder.sums.largest import LargestClaim
 from riskorder.sums.lattice_sum import MAX_POINTS, Term, lattice_sum
 from riskorder.sums.limits import RandomTerms
 from riskorder.sums.total import Total
@@ -42,6 +47,11 @@ class Compound(Total):
     @property
     def _parts(self) -> tuple[Risk, ...]:
         return self.number, self.claim
+
+    @property
+    def _claims(self) -> Claims:
+        remade = functools.partial(compound, self.number, step=self.step, points=self.points)
+        return Claims(self.number, self.claim, remade)
 
     def support(self) -> tuple[float, float]:
         ends = [
@@ -188,7 +198,39 @@ def compound(
     if not total._count.mean or claim.support() == (0, 0):
         return constant(0.0)
     if is_table(number) and is_table(claim) and total._table:
-        return total._with_table(total._table)
+        if is_table(table := total._with_table(total._table)):
+            table = copy.copy(table)  # it may be the claim's own
+            table._fill(_claims=total._claims)
+        return table
     long = isinstance(total._count, TableCount) and len(total._count.counts) > _MAX_LISTED_COUNT
     may_be_refused = h or size or long or claim.support()[0] < 0
     return total._solved() if may_be_refused else total
+
+
+def largest_claim(risk: Risk) -> Risk:
+    """The largest claim of a compound risk, or 0 if there is no loss: its occurrence curve.
+
+    Its probabilities and quantiles come from the claim's by formula. For claims of at least 0 it
+    is proven to be stochastically below the total.
+
+    Raises
+    ------
+    InvalidInputError
+        If the risk is not from `compound` or `Risk.from_events`, or a multiple of such a one.
+
+    Examples
+    --------
+    >>> year = Risk.from_events([0.1, 0.01], [2e6, 5e7])
+    >>> largest_claim(year).value_at_risk([0.5, 0.95, 0.995]).tolist()
+    [0.0, 2000000.0, 50000000.0]
+    """
+    number, claim, _ = as_risk("risk", risk)._checked_claims("largest_claim")
+    losses = claim if claim.support()[0] >= 0 else claim._layer(0.0, math.inf)
+    if not losses.support()[1]:
+        return constant(0.0)
+    count = Compound(number, claim, None, None)._count
+    if isinstance(count, TableCount) and number._accuracy.enclosed:
+        raise TooLargeError(
+            f"the count {number!r} has too heavy a tail to list; bound it with .layer(0, most)"
+        )
+    return LargestClaim(number, sharpened(losses), count)

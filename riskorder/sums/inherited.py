@@ -70,3 +70,30 @@ class Lumped(ErrorSource):
         # The true bound has a factor 2 and the whole distance; the rest allows for the estimate.
         chance = np.minimum(4 * estimate._sf(d + self.distance / 2), 1.0)
         return Errors(np.zeros(len(d)), self.lost * chance)
+
+
+@attrs.frozen(slots=False, eq=False)
+class InheritedByClaims(Inherited):
+    """The same for Poisson or binomial claims, whose others add up to no more than the total.
+
+    A claim's error at x then counts only as often as the total comes within x of the retention.
+    """
+
+    @cached_property
+    def _steps(self) -> tuple[Array, Array]:
+        """Points from which the claim's errors are at most a third as large, and their falls."""
+        risk = self.terms[0][0]
+        x = np.unique(cell_edges(risk))
+        sizes = np.maximum.accumulate(np.maximum(*risk._premium_errors(x))[::-1])[::-1]
+        heights = sizes[0] / 3.0 ** np.arange(12)
+        points = np.append(x, np.inf)[np.searchsorted(-sizes, -heights[1:])]
+        return np.append(points, np.inf), -np.diff(heights, append=0.0)
+
+    def errors(self, estimate: Risk, d: Array) -> Errors:
+        errors, (points, falls) = super().errors(estimate, d), self._steps
+        if not math.isfinite(estimate.mean()):
+            return errors
+        # The factor 3 allows for the estimate's own tail.
+        chances = np.minimum(3 * estimate._sf(np.subtract.outer(d, points).ravel()), 1.0)
+        weighed = self.terms[0][1] * chances.reshape(len(d), -1) @ falls
+        return Errors(*np.minimum(errors, weighed))

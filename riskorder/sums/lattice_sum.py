@@ -22,7 +22,7 @@ from riskorder.risks.base import Risk
 from riskorder.risks.discretization import LeftEnd, spread
 from riskorder.risks.estimate import Estimate
 from riskorder.risks.facts import ErrorSource, Facts
-from riskorder.sums.inherited import Inherited, Lumped
+from riskorder.sums.inherited import Inherited, InheritedByClaims, Lumped
 from riskorder.sums.ladder import CHECKED, estimate, least_step
 
 MAX_POINTS = 2**22
@@ -242,7 +242,9 @@ class _Lattices:
         )
         if enclosed:
             most = sum(term.most for term in self.terms if term.risk._accuracy.enclosed)
-            sources.append(Inherited(enclosed, most))
+            count = self.terms[0].number
+            is_plain = not self.fixed and isinstance(count, PanjerCount) and count.contagion <= 0
+            sources.append((InheritedByClaims if is_plain else Inherited)(enclosed, most))
         return sources
 
     def large_terms(self, top: float) -> list[tuple[Risk, float]]:

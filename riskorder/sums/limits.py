@@ -11,6 +11,7 @@ import numpy as np
 from riskorder.numerics.counts import Count, PanjerCount
 from riskorder.numerics.types import Array
 from riskorder.risks.base import Risk
+from riskorder.risks.discrete import DiscreteRisk
 from riskorder.sums.largest import LargestClaim
 from riskorder.values import cached_property
 
@@ -97,10 +98,10 @@ class RandomTerms:
 
     def floors(self) -> tuple[Risk, ...]:
         if isinstance(self.count, PanjerCount):
-            return (LargestClaim(self.count, self.claim),)
+            return (LargestClaim(self.number, self.claim, self.count),)
         # Any other count is at least its chance of one claim.
         some = float(self.number._sf(np.zeros(1))[0])
-        return (LargestClaim(PanjerCount(some, -1.0), self.claim),)
+        return (LargestClaim(DiscreteRisk.two_point(1, some), self.claim, PanjerCount(some, -1.0)),)
 
     def least_premium(self, d: Array) -> Array:
         return self.count.mean * self.claim._stop_loss_bounds(np.maximum(d, 0.0))[0]

@@ -62,3 +62,14 @@ def obligors(count):
 def credit_capital(amounts, probabilities):
     book = ro.Portfolio.from_policies(amounts, probabilities)
     return book.with_dependence(ro.copulas.Gaussian(0.2)).total().tail_value_at_risk(0.999)
+
+
+def event_table(count):
+    rng = np.random.default_rng(0)
+    rates, means = rng.lognormal(0, 1, count), rng.lognormal(12, 1.5, count)
+    exposures = means * rng.uniform(10, 200, count)
+    return 5 * rates / rates.sum(), means, means * rng.uniform(0.3, 2.5, count), exposures
+
+
+def event_capital(*table):
+    return ro.Risk.from_events(*table).tail_value_at_risk(0.995)

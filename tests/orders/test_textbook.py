@@ -42,6 +42,9 @@ def tree(top, theta):
 LIVES = P.from_policies(np.arange(3000) % 7 + 1, np.full(3000, 0.01))
 MILD, WILDER = ro.CommonShock(ro.Uniform(0.5, 1.5)), ro.CommonShock(ro.Uniform(0, 2))
 SKEWED = ro.CommonShock(D([0.98, 2.98], [0.99, 0.01]))
+EVENTS = [1, 5], [1, 2], [10, 20]
+STORMS = ro.Risk.from_events([0.3, 0.1], *EVENTS)
+REGIONS = P.from_events([0.3, 0.1], [[1, 2], [3, 0]])
 LINES = under(copulas.Gaussian.from_loadings([0.2, 0.5, 0.8]))
 
 
@@ -146,6 +149,11 @@ LESS = {
     "conditional mean": (LINES.convex_bounds()[0], LINES, CX),
     "conditionally comonotonic": (LINES, LINES.convex_bounds()[1], CX),
     "both bounds": (*LINES.convex_bounds(), CX),
+    "largest claim": (ro.largest_claim(STORMS), STORMS, ST),
+    "more storms": (STORMS, ro.Risk.from_events([0.33, 0.11], *EVENTS), ST),
+    "each storm capped": (STORMS.retained(4, per_claim=True), STORMS, ST),
+    "shared events": (REGIONS.with_dependence(ro.Independent()), REGIONS, CX),
+    "comonotonic regions": (REGIONS, REGIONS.with_dependence(ro.Comonotonic()), CX),
     "envelope": (E, ro.MomentClass(1, 1, (0, math.inf)).envelope(), CX),
     "normal": (
         under(copulas.Gaussian(OPPOSED), [N] * 3),
@@ -281,6 +289,12 @@ MISSES = {
         "increasing",
     ),
     "a bound of another book": (LINES.convex_bounds()[0], P(SAFE), CX, "behind the bound"),
+    "the largest of gains": (
+        ro.largest_claim(year(D([-1, 3], [0.5, 0.5]), 2)),
+        year(D([-1, 3], [0.5, 0.5]), 2),
+        ST,
+        "gain",
+    ),
     "a simulated cost": (SIMULATED.retained(3), 0.9 * SIMULATED, SL, "too close"),
     "collective gains": (GAINS, GAINS.collective(), CX, "gain"),
     "claims that gain": (*(year(D([-1, 3], [0.5, 0.5]), rate) for rate in (1, 2)), SL, "gain"),

@@ -14,14 +14,14 @@ from riskorder.orders.rules.base import (
     Prover,
     RiskRules,
     Rules,
+    all_of,
     any_strict,
 )
 from riskorder.orders.terms import Order
 from riskorder.risks.base import Risk, is_constant
 from riskorder.risks.discrete import is_table
-from riskorder.risks.equality import as_affine
 from riskorder.risks.scipy.discrete import count_family
-from riskorder.sums.compound import Compound
+from riskorder.sums.largest import LargestClaim
 
 RULES: RiskRules = Rules()
 
@@ -70,11 +70,9 @@ def short_counts(a: Risk, b: Risk, order: Order, _: Prover) -> Outcome:
 
 
 def _number_and_claim(risk: Risk) -> tuple[Risk, Risk] | None:
-    """A multiple of a compound risk is one too."""
-    base, shift, scale = as_affine(risk)
-    if not isinstance(base, Compound) or shift or scale < 0:
-        return None
-    return base.number, base.claim if scale == 1 else scale * base.claim
+    """Of a compound risk that is not a table: computation is as sure then."""
+    claims = None if is_table(risk) else risk._claims
+    return claims and (claims.number, claims.claim)
 
 
 @RULES.add("Order survives compounding", f"{TEXTBOOK}, Theorems 1.A.4, 3.A.13 and 4.A.9")
@@ -91,3 +89,24 @@ def compounds(a: Risk, b: Risk, order: Order, known: Prover) -> Outcome:
         return Miss("a claim can be a gain, so more claims need not be more risk", 3)
     proofs = numbers, claims
     return Holds("the counts are ordered, and so are the claims", any_strict(proofs), proofs)
+
+
+@RULES.add("The largest claim", "a sum of losses is at least its largest term")
+def largest(a: Risk, b: Risk, order: Order, known: Prover) -> Outcome:
+    """a is a largest claim, and b the largest or the sum of as many losses, at least as large."""
+    is_largest = isinstance(b, LargestClaim)
+    other = (b.number, b.claim) if isinstance(b, LargestClaim) else b._claims
+    if order is Order.CONVEX or not (isinstance(a, LargestClaim) and other):
+        return None
+    number, claim = other[:2]
+    if claim.support()[0] < 0:
+        return Miss("a claim can be a gain", 2)
+    pairs = (a.number, number), (a.claim, claim)
+    if not (proofs := all_of(known(*pair, Order.STOCHASTIC) for pair in pairs)):
+        return Miss("the counts and the claims are not known to be stochastically ordered", 2)
+    adds_up = not is_largest and number.support()[1] > 1 and claim.mean() > 0
+    strict = adds_up or (False if any_strict(proofs) is False else None)
+    text = "there are no more claims, and no larger ones" + ", and none is a gain" * (
+        not is_largest
+    )
+    return Holds(text, strict, proofs)

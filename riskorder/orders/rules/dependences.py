@@ -13,6 +13,7 @@ from riskorder.dependence.archimedean import Archimedean, Survival
 from riskorder.dependence.base import Dependence
 from riskorder.dependence.draws import MAX_SIMULATED_RISKS
 from riskorder.dependence.elliptical import Elliptical, Gaussian
+from riskorder.dependence.events import SharedEvents
 from riskorder.dependence.extremes import (
     Comonotonic,
     Countermonotonic,
@@ -146,6 +147,16 @@ def shocks(a: Dependence, b: Dependence, risks: Sequence[Risk]) -> Outcome:
     return Holds("the factors are in convex order", proof.strict, (proof,))
 
 
+@RULES.add("Shared events are riskier than separate ones", f"{DHAENE_2000}, Corollary 6")
+def shared_events(a: Dependence, b: Dependence, risks: Sequence[Risk]) -> Outcome:
+    """a is independence, and the risks of b are hit by the same events."""
+    if not (isinstance(a, Independent) and isinstance(b, SharedEvents)):
+        return None
+    return Holds(
+        "each event's counts are comonotonic in place of independent, and no loss is negative", True
+    )
+
+
 def _family(dependence: Dependence) -> Archimedean | None:
     copula = dependence.copula if isinstance(dependence, Survival) else dependence
     return copula if isinstance(copula, Archimedean) else None
@@ -171,7 +182,7 @@ def archimedean(a: Dependence, b: Dependence, risks: Sequence[Risk]) -> Outcome:
 @RULES.add("Through independence", f"{DHAENE_1996}, Theorem 4")
 def through_independence(a: Dependence, b: Dependence, risks: Sequence[Risk]) -> Outcome:
     """a lies below independence and b above it."""
-    kinds = Gaussian | Archimedean | Survival | CommonShock
+    kinds = Gaussian | Archimedean | Survival | CommonShock | SharedEvents
     if not (isinstance(a, kinds) and isinstance(b, kinds)):
         return None
     proofs = all_of(RULES.prove(x, y, risks) for x, y in ((a, Independent()), (Independent(), b)))
