@@ -1,4 +1,6 @@
-"""The range of one stop-loss premium narrows as more is known about two risks."""
+"""The range of a stop-loss premium narrows as more is known about two risks, or their total."""
+
+import math
 
 import riskorder as ro
 
@@ -34,6 +36,21 @@ def main() -> None:
     for known, (low, high) in ranges.items():
         print(f"  {known:22}{low.value:8.4f} to {high.value:7.4f}")
     print(f"  {'and the joint law':22}{pair.total().stop_loss(RETENTION):8.4f}")
+
+    # Often it is the total's shape that is known. This one is that of Gamma(4, 6).
+    known = {}
+    print("For a total of at least 0 with mean 24 and deviation 12, knowing")
+    for label, fact in (
+        ("nothing more", {}),
+        ("skewness 1", {"skewness": 1}),
+        ("and kurtosis 1.5", {"kurtosis": 1.5}),
+        ("and one mode, at 18", {"mode": 18}),
+    ):
+        known |= fact
+        risks = ro.MomentClass(24, 12, (0, math.inf), **known)
+        low, high = risks.min_stop_loss(RETENTION), risks.max_stop_loss(RETENTION)
+        print(f"  {label:22}{low.value:8.4f} to {high.value:7.4f}")
+    print(f"  {'and the law':22}{ro.Gamma(4, 6).stop_loss(RETENTION):8.4f}")
 
 
 if __name__ == "__main__":

@@ -27,6 +27,7 @@ from riskorder.errors import (
     UnknownNameError,
 )
 from riskorder.graph.order_graph import OrderGraph
+from riskorder.inference.dominance import DominanceTest, dominance_test
 from riskorder.orders.compare import compare, precedes
 from riskorder.orders.comparison import Comparison
 from riskorder.orders.terms import Basis, Order, Relation, Witness
@@ -63,6 +64,7 @@ __all__ = [
     "Dependence",
     "DependenceMixture",
     "DiscreteRisk",
+    "DominanceTest",
     "Exponential",
     "ExponentialInverseGaussian",
     "FrechetClass",
@@ -100,6 +102,7 @@ __all__ = [
     "compound",
     "copulas",
     "distortions",
+    "dominance_test",
     "independent_sum",
     "largest_claim",
     "loss_and_gain",

@@ -1,7 +1,10 @@
-"""HTML for notebooks, in which users' text stays text."""
+"""HTML for notebooks, in which users' text stays text, and progress bars."""
 
 from collections.abc import Iterable, Sequence
 from html import escape
+from typing import TypeVar
+
+_Item = TypeVar("_Item")
 
 
 def html_table(title: str, rows: Iterable[Sequence[object]], header: Sequence[object] = ()) -> str:
@@ -23,3 +26,12 @@ def _cell(value: object) -> str:
     text = escape(f"{value:.6g}" if isinstance(value, float) else str(value))
     # JupyterLab ignores those classes, but no formula spans two elements.
     return text.replace("$", "<span>$</span>")
+
+
+def tracked(items: Iterable[_Item], count: int, label: str) -> Iterable[_Item]:
+    """The items, with a progress bar."""
+    try:
+        from tqdm.auto import tqdm
+    except ImportError as error:
+        raise ImportError("progress=True needs tqdm: install riskorder[progress]") from error
+    return tqdm(items, total=count, desc=label)

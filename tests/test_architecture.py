@@ -19,7 +19,7 @@ LAYERS = [
     "copulas portfolio",
     "bounds",
     "orders",
-    "graph",
+    "graph inference",
     "plot",
 ]
 HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names.split()}

@@ -20,7 +20,7 @@ LAST_WORDS = {
     "credit_portfolio": "Riskiest: correlation 0.2",
     "gerber_portfolio": "without situation 5: 3 and 4",
     "losses_by_line": "Riskiest: comonotonic",
-    "narrowing_bounds": "and the joint law       5.2500",
+    "narrowing_bounds": "and the law             0.8997",
     "reinsurance_forms": "Safest: stop-loss. Riskiest: quota share.",
     "reinsurance_layer": "need not follow.",
 }

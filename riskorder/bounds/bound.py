@@ -63,7 +63,7 @@ class Bound(Value, Generic[_Shape]):
     sharp: Any = attrs.field(eq=array_key)
     _arguments: tuple[Array, ...] = attrs.field(eq=False)
     _attain: Callable[..., object] | None = attrs.field(eq=False)
-    _certify: Callable[..., Quadratic | None] | None = attrs.field(eq=False)
+    _certify: Callable[..., object] | None = attrs.field(eq=False)
 
     def _each(self, build: Callable[..., object] | None) -> Any:
         # Built on demand: a thousand retentions should not cost a thousand laws.
@@ -80,7 +80,11 @@ class Bound(Value, Generic[_Shape]):
 
     @cached_property
     def certificate(self) -> Any:
-        """For the premium bounds of a `MomentClass`, the dual `Quadratic`; otherwise None."""
+        """For the premium bounds of a `MomentClass`, the dual polynomial; otherwise None.
+
+        It is a `Quadratic`, or with a skewness, kurtosis or mode a NumPy `Polynomial`. With a mode,
+        it is the polynomial's mean from the mode to any point that bounds the payoff's mean there.
+        """
         return self._each(self._certify)
 
     def __repr__(self) -> str:
@@ -105,7 +109,7 @@ def bound(
     values: Array,
     arguments: tuple[Array, ...],
     attain: Callable[..., object] | None,
-    certify: Callable[..., Quadratic | None] | None = None,
+    certify: Callable[..., object] | None = None,
     sharp: Mask | bool = True,
 ) -> Bound[Any]:
     """`attain` and `certify` take one element of each argument, and must pickle."""
@@ -127,7 +131,7 @@ def at_retentions(
     kernel: Function,
     d: object,
     attain: Callable[..., object] | None,
-    certify: Callable[..., Quadratic | None] | None = None,
+    certify: Callable[..., object] | None = None,
     sharp: bool = True,
 ) -> Bound[Any]:
     points = as_array("d", d)

@@ -11,15 +11,19 @@ import numpy as np
 
 from riskorder.bounds.bound import Bound, at_retentions, bound
 from riskorder.bounds.loss_gain import LossAndGainBounds, Split, event_bounds
+from riskorder.bounds.membership import has_mode, standard_moment
+from riskorder.bounds.narrowed import Narrowed
+from riskorder.bounds.narrowed_envelope import NarrowedEnvelope
 from riskorder.bounds.premiums import Moments
-from riskorder.errors import InvalidInputError, RiskOrderError
+from riskorder.bounds.shapes import Shape, mode_range
+from riskorder.errors import ConvergenceError, InvalidInputError, RiskOrderError
 from riskorder.inputs import arguments
 from riskorder.inputs.shown import shown
 from riskorder.numerics.types import EPS, Array, Numbers, Scalar
 from riskorder.risks.base import Risk
 from riskorder.risks.conversion import RiskLike, as_risk
 from riskorder.risks.discrete import DiscreteRisk, constant
-from riskorder.values import Value
+from riskorder.values import Value, cached_property
 
 
 def _as_support(support: Any) -> tuple[float, float]:
@@ -31,11 +35,17 @@ def _as_support(support: Any) -> tuple[float, float]:
     return float(ends[0]), float(ends[1])
 
 
-@attrs.frozen(slots=False, init=False)
+@attrs.frozen(slots=False, init=False, repr=False)
 class MomentClass(Value):
     """All risks with this mean and standard deviation whose values lie in `support`.
 
-    ``risk in moment_class`` tests membership, to a relative error of 1e-9.
+    ``risk in moment_class`` tests membership, to a relative error of 1e-9, or 1e-7 for the rest.
+
+    Parameters
+    ----------
+    skewness, kurtosis, mode
+        Any of these narrows the class. The kurtosis is the excess over 3, as in SciPy. With a
+        mode, the density rises up to it and falls beyond it; there may be an atom at it.
 
     Raises
     ------
@@ -55,10 +65,22 @@ class MomentClass(Value):
     mean: float
     std: float
     support: tuple[float, float]
+    skewness: float | None
+    kurtosis: float | None
+    mode: float | None
 
     def __init__(
-        self, mean: Scalar, std: Scalar, support: tuple[Scalar, Scalar] = (-math.inf, math.inf)
+        self,
+        mean: Scalar,
+        std: Scalar,
+        support: tuple[Scalar, Scalar] = (-math.inf, math.inf),
+        *,
+        skewness: Scalar | None = None,
+        kurtosis: Scalar | None = None,
+        mode: Scalar | None = None,
     ) -> None:
+        for name, value in (("skewness", skewness), ("kurtosis", kurtosis), ("mode", mode)):
+            self._fill(**{name: None if value is None else arguments.as_number(name, value)})
         self._fill(
             mean=arguments.as_number("mean", mean),
             std=arguments.as_positive("std", std, zero=True),
@@ -71,6 +93,49 @@ class MomentClass(Value):
                 f"std is {self.std:.10g}: with mean {self.mean:.10g} on [{moments.low:g}, "
                 f"{moments.high:g}] it must lie in [0, {moments.largest_std:.10g}]"
             )
+        if not self.std and self._extras and self._extras != {"mode": self.mean}:
+            raise InvalidInputError(
+                "std is 0: a constant has no skewness or kurtosis, and its mode is its mean"
+            )
+        self._only_member  # noqa: B018  # which checks the rest
+
+    def __repr__(self) -> str:
+        extras = "".join(f", {name}={value!r}" for name, value in self._extras.items())
+        return (
+            f"MomentClass(mean={self.mean!r}, std={self.std!r}, support={self.support!r}{extras})"
+        )
+
+    @property
+    def _extras(self) -> dict[str, float]:
+        given = {"skewness": self.skewness, "kurtosis": self.kurtosis, "mode": self.mode}
+        return {name: value for name, value in given.items() if value is not None}
+
+    @cached_property
+    def _narrowed(self) -> Narrowed | None:
+        if not (self._extras and self.std):
+            return None
+        (low, high), mode = ((end - self.mean) / self.std for end in self.support), None
+        if self.mode is not None:
+            first, last = mode_range(low, high)
+            if not first - 1e-10 <= (mode := (self.mode - self.mean) / self.std) <= last + 1e-10:
+                ends = (f"{self.mean + self.std * end:.10g}" for end in (first, last))
+                raise InvalidInputError(
+                    f"mode is {self.mode:.10g}: with this mean, deviation and support "
+                    + (
+                        f"it must lie in [{', '.join(ends)}]"
+                        if first <= last
+                        else "no law has one mode; std is too large"
+                    )
+                )
+        return Narrowed(
+            self._moments, Shape(low, high, self.skewness, self.kurtosis, mode), self.mode
+        )
+
+    @cached_property
+    def _only_member(self) -> Risk | None:
+        if not (narrowed := self._narrowed):
+            return self._moments.only_member()
+        return None if (atoms := narrowed.shape.only_member) is None else narrowed.law(atoms)
 
     @staticmethod
     def from_risk(risk: RiskLike, support: tuple[Scalar, Scalar] | None = None) -> MomentClass:
@@ -90,7 +155,16 @@ class MomentClass(Value):
             off = max(abs(law.mean() - self.mean), abs(law.std() - self.std))
         except RiskOrderError:
             return False
-        return self._moments.fits(law) and off <= 1e-9 * self.std + 16 * EPS * abs(self.mean)
+        slack = 1e-9 * self.std + 16 * EPS * abs(self.mean)
+        if not (self._moments.fits(law) and off <= slack):
+            return False
+        try:
+            return (self.mode is None or has_mode(law, self.mode, 100 * slack)) and all(
+                value is None or abs(standard_moment(law, power) - value) <= 1e-7 * (1 + abs(value))
+                for power, value in ((3, self.skewness), (4, self.kurtosis))
+            )
+        except ConvergenceError:  # a moment that is infinite, or nearly so
+            return False
 
     def two_point(self, probability: Scalar) -> DiscreteRisk:
         """The two-point member whose upper value has this probability."""
@@ -104,15 +178,83 @@ class MomentClass(Value):
                 f"probability is {p:.10g}: it must lie in [{low:.10g}, {high:.10g}], and strictly "
                 "inside (0, 1)"
             )
-        return self._moments.two_point(self.std * math.sqrt((1 - p) / p))
+        law = self._moments.two_point(self.std * math.sqrt((1 - p) / p))
+        if self._narrowed and law not in self:
+            raise InvalidInputError(
+                f"probability is {p:.10g}: that two-point law is not in {self!r}, which fixes more "
+                "than the mean and the deviation"
+            )
+        return law
 
     def envelope(self) -> Risk:
         """The risk whose premium at every retention is `max_stop_loss`.
 
         It has the class's mean, and every member precedes it in convex order. It is not itself a
-        member: its variance is larger, and infinite unless the support is bounded.
+        member: its variance is larger, and infinite unless the support is bounded or a higher
+        moment is known. With a skewness, kurtosis or mode it is enclosed, not exact.
         """
-        return self._moments.envelope()
+        return self._envelope
+
+    @cached_property
+    def _envelope(self) -> Risk:
+        narrowed = self._narrowed
+        if (
+            self._only_member
+            or not narrowed
+            or (self.mode is None and max(narrowed.shape.known) == 2)
+        ):
+            return self._only_member or self._moments.envelope()
+        return NarrowedEnvelope(narrowed, repr(self))
+
+    def _narrowed_premiums(self, narrowed: Narrowed, d: Any, sign: int) -> Bound[Any]:
+        if self._only_member:
+            return at_retentions(self._only_member._stop_loss, d, self._any_member)
+        points = arguments.as_array("d", d)
+        values, sharp = narrowed.premiums(points.ravel(), sign)
+        attain, certify = (partial(f, sign) for f in (narrowed.extreme_at, narrowed.polynomial))
+        return bound(values, (points,), attain, certify, sharp)
+
+    def _any_member(self, _: float) -> Risk | None:
+        return self._only_member
+
+    def _largest_at(self, level: float, is_quantile: bool) -> tuple[float, Risk | None]:
+        if only := self._only_member:
+            return (only.quantile if is_quantile else only.tail_value_at_risk)(level), only
+        if level == 1:
+            is_reached = math.isfinite(high := self.support[1]) and not self._narrowed
+            return high, self._moments.riskiest_at(high) if is_reached else None
+        if narrowed := self._narrowed:
+            return (narrowed.value_at_risk if is_quantile else narrowed.tail_value_at_risk)(level)
+        if is_quantile:
+            return self._moments.value_at_risk(level)
+        return self.envelope().tail_value_at_risk(level), self._moments.tail_value_law(level or 0.5)
+
+    def _attaining(self, is_quantile: bool, level: float) -> Risk | None:
+        return self._largest_at(level, is_quantile)[1]
+
+    def _largest(self, level: Any, is_quantile: bool) -> Bound[Any]:
+        levels = arguments.as_levels("level", level)
+        values = np.array([self._largest_at(p, is_quantile)[0] for p in levels.ravel().tolist()])
+        return bound(values, (levels,), partial(self._attaining, is_quantile))
+
+    @overload
+    def max_value_at_risk(self, level: Scalar) -> Bound[float]: ...
+    @overload
+    def max_value_at_risk(self, level: Numbers) -> Bound[Array]: ...
+    def max_value_at_risk(self, level: Any) -> Bound[Any]:
+        """The largest value-at-risk. On the whole line it is Cantelli's bound.
+
+        Lower quantiles may only approach it; `attained_by` has it as its upper quantile.
+        """
+        return self._largest(level, is_quantile=True)
+
+    @overload
+    def max_tail_value_at_risk(self, level: Scalar) -> Bound[float]: ...
+    @overload
+    def max_tail_value_at_risk(self, level: Numbers) -> Bound[Array]: ...
+    def max_tail_value_at_risk(self, level: Any) -> Bound[Any]:
+        """The largest tail value-at-risk, which is that of the `envelope`."""
+        return self._largest(level, is_quantile=False)
 
     @overload
     def max_stop_loss(self, d: Scalar) -> Bound[float]: ...
@@ -123,6 +265,8 @@ class MomentClass(Value):
 
         It also bounds the mean of X - d on any event, since no event beats {X > d}.
         """
+        if self._narrowed:
+            return self._narrowed_premiums(self._narrowed, d, 1)
         moments = self._moments
         return at_retentions(self.envelope()._stop_loss, d, moments.riskiest_at, moments.majorant)
 
@@ -132,6 +276,8 @@ class MomentClass(Value):
     def min_stop_loss(self, d: Numbers) -> Bound[Array]: ...
     def min_stop_loss(self, d: Any) -> Bound[Any]:
         """The smallest E(X - d)+. On an unbounded support it may only be approached."""
+        if self._narrowed:
+            return self._narrowed_premiums(self._narrowed, d, -1)
         moments = self._moments
         return at_retentions(moments.smallest, d, moments.safest_at, moments.minorant)
 
@@ -150,7 +296,7 @@ class MomentClass(Value):
         Returns
         -------
         Bound
-            It holds on any support, and is `sharp` if the extreme law fits in this one.
+            It uses only the mean and the deviation, and is `sharp` if the extreme law is a member.
 
         Raises
         ------
@@ -180,7 +326,7 @@ class MomentClass(Value):
     def _split(self, d: float, premium: float, probability: float | None) -> Split:
         low, high = self.min_stop_loss(d), self.max_stop_loss(d).value
         slack = 1e-12 * high + 4 * EPS * abs(d) * (d < self.mean)
-        approached = premium <= low.value and low.attained_by is None
+        approached = premium <= low.value and low.attained_by is None and not self._narrowed
         if approached or not low.value - slack <= premium <= high + slack:
             raise InvalidInputError(
                 f"premium is {premium:.10g}: at retention {d:.10g} it must lie in "
@@ -199,7 +345,10 @@ class MomentClass(Value):
     def _extreme_law(
         self, probability: float | None, wide_loss: bool, d: float, premium: float
     ) -> Risk | None:
-        return self._split(d, premium, probability).law(wide_loss)
+        return self._if_member(self._split(d, premium, probability).law(wide_loss))
+
+    def _if_member(self, law: Risk | None) -> Risk | None:
+        return None if law is None or (self._narrowed and law not in self) else law
 
     def _variance_bound(
         self, d: Any, premium: Any, probability: Any, of_loss: bool, largest: bool
@@ -214,7 +363,8 @@ class MomentClass(Value):
         ]
         values = np.array([split.extreme(of_loss, largest) for split in splits])
         sharp = np.array(
-            [split.law(of_loss == largest) is not None for split in splits], dtype=bool
+            [self._if_member(split.law(of_loss == largest)) is not None for split in splits],
+            dtype=bool,
         )
         return bound(
             values,

@@ -128,6 +128,31 @@ class Moments(NamedTuple):
         )
         return from_atoms(atoms, np.maximum(masses, 0.0))
 
+    def tail_value_law(self, level: float) -> DiscreteRisk:
+        """A member with the largest tail value-at-risk at a level inside (0, 1)."""
+        if only := self.only_member():
+            return only
+        if (offset := self.std * math.sqrt(level / (1 - level))) >= self.high - self.mean:
+            return self._through(self.high)
+        if self.std**2 / offset <= self.mean - self.low:
+            return self.two_point(offset)
+        return self._through(self.low)
+
+    def value_at_risk(self, level: float) -> tuple[float, DiscreteRisk | None]:
+        """The largest quantile at a level below 1, and a member with it as its upper quantile."""
+        low, high = self.low - self.mean, self.high - self.mean
+        if self.only_member() or level * (1 + (low / self.std) ** 2 if level else 0) >= 1:
+            law = self.tail_value_law(level)
+            return law.quantile(level, "lower" if self.only_member() else "upper"), law
+        # The level is all at the lower end, and the rest of the variance far out.
+        if math.isinf(high):
+            return self.mean - (low * level / (1 - level) if level else 0.0), None
+        lowest = level * low * (high - low) if level else 0.0
+        point = self.mean + (self.std**2 + lowest) / (
+            (level * (high - low) if level else 0.0) - high
+        )
+        return point, self.safest_at(point)
+
     def clear_of(self, d: float) -> DiscreteRisk | None:
         """A member that is never below d, and never at d if that can be helped."""
         if not (self.low >= d or self._one_sided(d)):

@@ -21,7 +21,7 @@ from riskorder.inputs import arguments
 from riskorder.inputs.labels import Named, is_default
 from riskorder.inputs.tables import read_table, weighted_rows
 from riskorder.numerics.types import Array, Integers, Numbers
-from riskorder.risks.accuracy import Accuracy
+from riskorder.risks.accuracy import SAMPLED, TYPED, Accuracy
 from riskorder.risks.base import Risk
 from riskorder.risks.discrete import DiscreteRisk, from_atoms
 from riskorder.risks.equality import same_law
@@ -67,7 +67,10 @@ class JointSample(Dependence):
     @cached_property
     def marginals(self) -> tuple[DiscreteRisk, ...]:
         """The law of each column."""
-        return tuple(from_atoms(column.copy(), self.probabilities) for column in self.rows.T)
+        accuracy = TYPED if isinstance(self, JointTable) else SAMPLED
+        return tuple(
+            from_atoms(column.copy(), self.probabilities, accuracy) for column in self.rows.T
+        )
 
     @cached_property
     def _outcomes(self) -> Table:

@@ -38,7 +38,7 @@ _FIRST_NODES = Levels.from_logits(np.r_[-26:-6:4, -6:40:0.5, 39.501])  # the las
 
 
 @attrs.frozen(slots=False, eq=False)
-class _BetweenNodes(ErrorSource):
+class BetweenNodes(ErrorSource):
     """The premiums are known at the nodes, and by convexity between them."""
 
     chords: Chords
@@ -185,7 +185,7 @@ def pair_sum(copula: Ranked, risks: tuple[Risk, ...], facts: Facts) -> Estimate:
         terms = [(risk, end - other._median) for risk, other in (risks, risks[::-1])]
         far = FarTail.fitted(end, masses[-1], math.inf if any(infinite) else small[-1], terms)
     chords = Chords(nodes, curve - constant * any(infinite), errors, sf)
-    sources = _BetweenNodes(chords), *Displaced.of([(*each, 1) for each in zip(risks, used)])
+    sources = BetweenNodes(chords), *Displaced.of([(*each, 1) for each in zip(risks, used)])
     table = from_atoms(values, masses, Accuracy(max(risk._accuracy.kind for risk in risks)))
     return Estimate(
         table, far, facts, sources, f"quadrature at {len(nodes):,} retentions"

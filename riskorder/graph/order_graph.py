@@ -27,7 +27,7 @@ from riskorder.orders.compare import (
     ScenarioLike,
     as_scenario,
     total_of,
-    with_nearest_rule,
+    with_remarks,
 )
 from riskorder.orders.comparison import ORDER_NAMES, Comparison
 from riskorder.orders.correlation import as_pair, check_marginals
@@ -258,7 +258,7 @@ class OrderGraph:
     def compare(self, a: Hashable, b: Hashable) -> Comparison:
         """How scenario `a` stands to scenario `b`."""
         i, j = self._indices([a, b])
-        found = with_nearest_rule(self._comparison(i, j), self[a], self[b])
+        found = with_remarks(self._comparison(i, j), self[a], self[b])
         return attrs.evolve(found, names=(f"'{a}'", f"'{b}'"))
 
     def _comparison(self, i: int, j: int) -> Comparison:

@@ -10,6 +10,7 @@ from typing import TypeVar
 
 import attrs
 
+from riskorder.display import tracked
 from riskorder.errors import InvalidInputError, RiskOrderError
 from riskorder.inputs.shown import shown
 from riskorder.orders.compare import Scenario, total_of
@@ -45,13 +46,7 @@ class Work:
             )
 
     def track(self, items: Iterable[_Item], count: int, label: str) -> Iterable[_Item]:
-        if not (self.progress and count):
-            return items
-        try:
-            from tqdm.auto import tqdm
-        except ImportError as error:
-            raise ImportError("progress=True needs tqdm: install riskorder[progress]") from error
-        return tqdm(items, total=count, desc=label)
+        return tracked(items, count, label) if self.progress and count else items
 
     def totals(self, scenarios: Sequence[Scenario]) -> list[Risk | str]:
         size = len(scenarios) // 64 + 1  # batches, so that small totals do not drown in messages

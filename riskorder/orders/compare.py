@@ -22,6 +22,8 @@ from riskorder.portfolio.bivariate import BivariateRisk
 from riskorder.portfolio.portfolio import Portfolio, as_portfolio
 from riskorder.risks.base import Risk
 from riskorder.risks.conversion import RiskLike, as_risk
+from riskorder.risks.discrete import is_table
+from riskorder.sums.policies import Policies
 
 Scenario: TypeAlias = Risk | BivariateRisk | Portfolio
 ScenarioLike: TypeAlias = RiskLike | BivariateRisk | Portfolio
@@ -78,8 +80,22 @@ def _attempt(a: Scenario, b: Scenario, order: Order) -> Finding:
     return Search().totals(first, second, order)
 
 
-def with_nearest_rule(found: Comparison, a: Scenario, b: Scenario) -> Comparison:
-    """An unproven comparison with the rule that came nearest, in the direction that it suggests."""
+def is_sampled(scenario: Scenario) -> bool:
+    """Whether a table of observations went into it."""
+    risks = as_portfolio(scenario)._marginals
+    waiting, seen = [] if isinstance(risks, Policies) else list(risks), set()
+    while waiting:
+        if id(risk := waiting.pop()) not in seen:
+            seen.add(id(risk))
+            if is_table(risk) and risk._accuracy.sampled:
+                return True
+            waiting += risk._parts
+    return False
+
+
+def with_remarks(found: Comparison, a: Scenario, b: Scenario) -> Comparison:
+    """With which scenarios are samples and, if it is unproven, the rule that came nearest."""
+    found = attrs.evolve(found, sampled=(is_sampled(a), is_sampled(b)))
     if found.proven:
         return found
     misses = []
@@ -132,7 +148,7 @@ def compare(
     """
     first, second, kind = as_scenario("a", a), as_scenario("b", b), as_order(order)
     allowance = as_positive("tolerance", tolerance, zero=True)
-    return with_nearest_rule(settle(first, second, kind, allowance), first, second)
+    return with_remarks(settle(first, second, kind, allowance), first, second)
 
 
 def precedes(a: ScenarioLike, b: ScenarioLike, order: OrderLike = "stop_loss") -> bool:

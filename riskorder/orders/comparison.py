@@ -65,6 +65,7 @@ class Comparison(Value):
     _names: tuple[str, str] = ("A", "B")
     #: The direction in which a rule came nearest to a proof, and the condition that failed.
     _nearest: tuple[Relation, str] | None = attrs.field(default=None, eq=False)
+    _sampled: tuple[bool, bool] = attrs.field(default=(False, False), eq=False)
 
     @property
     def proven(self) -> bool:
@@ -104,7 +105,16 @@ class Comparison(Value):
             lines.append(
                 f"The curves cross at {', '.join(f'{x:.6g}' for x in self.crossings[:5])}{more}."
             )
-        return "\n".join(lines + self._near_miss())
+        return "\n".join(lines + self._near_miss() + self._about_samples())
+
+    def _about_samples(self) -> list[str]:
+        if not (names := [name for name, sampled in zip(self._names, self._sampled) if sampled]):
+            return []
+        return [
+            f"{' and '.join(names)} {'are' if names[1:] else 'is'} made from samples. The verdict "
+            "is about those tables, and samples of one law are often ordered by chance. To test "
+            "the laws behind them, use dominance_test."
+        ]
 
     def _near_miss(self) -> list[str]:
         if self._nearest is None:
@@ -161,7 +171,11 @@ class Comparison(Value):
         )
         nearest = self._nearest and (reverse(self._nearest[0]), self._nearest[1])
         return attrs.evolve(
-            self, relation=reverse(self.relation), witnesses=witnesses, nearest=nearest
+            self,
+            relation=reverse(self.relation),
+            witnesses=witnesses,
+            nearest=nearest,
+            sampled=self._sampled[::-1],
         )
 
 

@@ -38,6 +38,7 @@ class Accuracy:
     drift: float = SAME_AMOUNT  # relative, of amounts
     shift: float = 0.0  # absolute, of amounts that come from a subtraction
     floor: Floor = attrs.Factory(Floor)
+    sampled: bool = False  # the numbers are a sample's, which only estimates its source
 
     @property
     def exact(self) -> bool:
@@ -66,6 +67,7 @@ class Accuracy:
 
 
 TYPED = Accuracy()
+SAMPLED = Accuracy(sampled=True)
 CLOSED_FORM = Accuracy(rounding=1e-11)
 NUMERICAL = Accuracy(rounding=1e-9)
 
@@ -86,4 +88,5 @@ def combined(parts: Iterable[Accuracy]) -> Accuracy:
         max(part.drift for part in inexact),
         sum(part.shift for part in inexact),
         Floor(*map(sum, zip(*(part.floor for part in inexact)))),
+        any(part.sampled for part in inexact),
     )

@@ -22,7 +22,7 @@ from riskorder.numerics.atoms import (
 from riskorder.numerics.lattice import as_typed, complement, find_lattice
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import Array, Integers, Numbers, Scalar
-from riskorder.risks.accuracy import TYPED, Accuracy
+from riskorder.risks.accuracy import SAMPLED, TYPED, Accuracy
 from riskorder.risks.base import KernelRisk, Risk, is_a
 from riskorder.risks.kernels import Claims
 from riskorder.values import array_key, cached_property
@@ -92,6 +92,8 @@ class DiscreteRisk(KernelRisk):
     ) -> DiscreteRisk:
         """The empirical law of observed or simulated losses, one a period.
 
+        A verdict about it is about this table. For the law behind it, see `dominance_test`.
+
         Parameters
         ----------
         values
@@ -107,12 +109,12 @@ class DiscreteRisk(KernelRisk):
         if weights is not None or periods is not None:
             losses, masses = weighted_rows(losses, weights, periods)
             order = np.lexsort((masses, losses))
-            return from_atoms(losses[order], masses[order])
+            return from_atoms(losses[order], masses[order], SAMPLED)
         losses.sort()
         count = len(losses)
         losses, starts = distinct(losses)
         repeats = 1 if starts is None else np.diff(starts, append=count)
-        risk = from_sorted_atoms(losses, np.full(len(losses), repeats / count))
+        risk = from_sorted_atoms(losses, np.full(len(losses), repeats / count), SAMPLED)
         # Counting is both faster and more exact than adding up masses.
         rising = np.arange(count + 1.0) if starts is None else np.append(0.0, count - starts[::-1])
         rising /= count

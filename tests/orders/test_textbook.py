@@ -154,6 +154,7 @@ LESS = {
     "each storm capped": (STORMS.retained(4, per_claim=True), STORMS, ST),
     "shared events": (REGIONS.with_dependence(ro.Independent()), REGIONS, CX),
     "comonotonic regions": (REGIONS, REGIONS.with_dependence(ro.Comonotonic()), CX),
+    "skewed envelope": (E, ro.MomentClass(1, 1, (0, math.inf), skewness=2, mode=0).envelope(), CX),
     "envelope": (E, ro.MomentClass(1, 1, (0, math.inf)).envelope(), CX),
     "normal": (
         under(copulas.Gaussian(OPPOSED), [N] * 3),
@@ -295,6 +296,7 @@ MISSES = {
         ST,
         "gain",
     ),
+    "another mode": (E, ro.MomentClass(1, 1, (0, math.inf), mode=0.5).envelope(), CX, "class asks"),
     "a simulated cost": (SIMULATED.retained(3), 0.9 * SIMULATED, SL, "too close"),
     "collective gains": (GAINS, GAINS.collective(), CX, "gain"),
     "claims that gain": (*(year(D([-1, 3], [0.5, 0.5]), rate) for rate in (1, 2)), SL, "gain"),

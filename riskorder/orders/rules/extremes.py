@@ -2,7 +2,12 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from riskorder.bounds.envelope import Envelope
+from riskorder.bounds.membership import is_known_mode, known_moments
+from riskorder.bounds.narrowed import Narrowed
+from riskorder.bounds.narrowed_envelope import NarrowedEnvelope
 from riskorder.dependence.extremes import Independent
 from riskorder.dependence.total import DependentSum
 from riskorder.errors import RiskOrderError
@@ -73,8 +78,11 @@ def envelope(a: Risk, b: Risk, order: Order, _: Prover) -> Outcome:
     """b is the envelope of a moment class that holds a."""
     if order is Order.STOCHASTIC or not isinstance(b, Envelope):
         return None
-    if isinstance(a, Envelope):
-        std, (low, high) = a.scale, a.support()
+    if isinstance(a, Envelope | NarrowedEnvelope):
+        std, (low, high) = (
+            a.scale if isinstance(a, Envelope) else a.narrowed.moments.std,
+            a.support(),
+        )
     elif has_known_mean(a):
         try:
             std, (low, high) = a.std() * (1 + _integration_error(a)), a.support()
@@ -92,3 +100,42 @@ def envelope(a: Risk, b: Risk, order: Order, _: Prover) -> Outcome:
         f"[{b.low:.6g}, {b.high:.6g}], and the envelope's premiums bound those of all such risks",
         True,
     )
+
+
+def _is_member(risk: Risk, narrowed: Narrowed) -> bool:
+    """By formulas or finite sums, up to the rounding of a fitted law."""
+    (mean, std, *_), shape = narrowed.moments, narrowed.shape
+    slack = 1e-12 * std + 4 * risk._mean_rounding
+    if (moments := known_moments(risk, mean)) is None or not narrowed.moments.fits(risk):
+        return False
+    if max(abs(risk.mean() - mean), abs(risk.std() - std)) > slack:
+        return False
+    return (narrowed.mode is None or is_known_mode(risk, narrowed.mode, slack)) and all(
+        abs(moments[power - 3] / std**power - value) <= 10 * slack / std * (1 + abs(value))
+        for power, value in shape.known.items()
+        if power > 2
+    )
+
+
+def _lies_within(inner: Narrowed, outer: Narrowed) -> bool:
+    own, other = inner.shape, outer.shape
+    extras = (own.skewness, other.skewness), (own.kurtosis, other.kurtosis), (own.mode, other.mode)
+    return (
+        bool(tie(np.array(inner.moments[:2]), np.array(outer.moments[:2])).all())
+        and at_most(other.low, own.low)
+        and at_most(own.high, other.high)
+        and all(y is None or (x is not None and tie(x, y)) for x, y in extras)
+    )
+
+
+@RULES.add("Envelope of a narrower class", "its premiums are the largest in the class")
+def narrowed_envelope(a: Risk, b: Risk, order: Order, _: Prover) -> Outcome:
+    """b is the envelope of a class with a skewness, kurtosis or mode, and a lies in the class."""
+    if order is Order.STOCHASTIC or not isinstance(b, NarrowedEnvelope):
+        return None
+    if isinstance(a, NarrowedEnvelope):
+        if _lies_within(a.narrowed, b.narrowed):
+            return Holds("the safer's class lies within the other's", None)
+    elif not a._needs_engine and _is_member(a, b.narrowed):
+        return Holds(f"the safer is a member of {b.name}", True)
+    return Miss("the risk is not known, by formula, to have all that the class asks")

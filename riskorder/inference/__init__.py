@@ -1,0 +1,1 @@
+"""Private: tests on samples. Import `dominance_test` from `riskorder`."""
