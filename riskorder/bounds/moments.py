@@ -118,14 +118,14 @@ class MomentClass(Value):
         if self.mode is not None:
             first, last = mode_range(low, high)
             if not first - 1e-10 <= (mode := (self.mode - self.mean) / self.std) <= last + 1e-10:
-                ends = (f"{self.mean + self.std * end:.10g}" for end in (first, last))
+                low, high = (self.mean + self.std * end for end in (first, last))
+                why = (
+                    f"it must lie in [{low:.10g}, {high:.10g}]"
+                    if first <= last
+                    else "no law has one"
+                )
                 raise InvalidInputError(
-                    f"mode is {self.mode:.10g}: with this mean, deviation and support "
-                    + (
-                        f"it must lie in [{', '.join(ends)}]"
-                        if first <= last
-                        else "no law has one mode; std is too large"
-                    )
+                    f"mode is {self.mode:.10g}: with this mean, deviation and support {why}"
                 )
         return Narrowed(
             self._moments, Shape(low, high, self.skewness, self.kurtosis, mode), self.mode
