@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import attrs
 import networkx as nx
@@ -17,6 +17,8 @@ from riskorder.distortions.piecewise import TailValueAtRisk, ValueAtRisk
 from riskorder.errors import InvalidInputError, TooLargeError
 from riskorder.graph import export
 from riskorder.graph.relations import Relations, covers
+from riskorder.graph.saved import file
+from riskorder.graph.saved.file import PathLike
 from riskorder.graph.work import Work
 from riskorder.inputs.arguments import as_list, as_number
 from riskorder.inputs.shown import shown
@@ -405,3 +407,39 @@ class OrderGraph:
     def to_graphml(self, *, hasse: bool = False) -> str:
         """Every relation, or the Hasse diagram, as GraphML text with the reasons."""
         return export.to_graphml(self.hasse() if hasse else self.to_networkx())
+
+    def save(self, path: PathLike) -> None:
+        """Write the scenarios, by their structure, and the verdicts with their reasons, as JSON.
+
+        The file is replaced whole, or not at all.
+
+        Raises
+        ------
+        InvalidInputError
+            If a scenario holds a class of your own, or a name that is not text, a number or a tuple
+            of those. The message names the scenario, and nothing is written.
+        """
+        file.save(self, path)
+
+    @classmethod
+    def load(
+        cls, path: PathLike, *, executor: Executor | None = None, progress: bool = False
+    ) -> Self:
+        """Rebuild a saved study, and derive its verdicts again. No code in the file is run.
+
+        Raises
+        ------
+        InvalidInputError
+            If the file is damaged, too deeply nested, or from a newer release.
+
+        Warns
+        -----
+        UserWarning
+            If a verdict differs from the stored one. The message names the pairs.
+        """
+        study = file.read(path)
+        graph = cls(
+            study.scenarios, study.order, study.numerical, executor=executor, progress=progress
+        )
+        file.warn_of_changes(study, graph)
+        return graph

@@ -18,7 +18,7 @@ from riskorder.orders.comparison import Comparison, undecided
 from riskorder.orders.computation import EVERY_BREAKPOINT
 from riskorder.orders.rules.base import Books
 from riskorder.orders.rules.matching import prove_matched
-from riskorder.orders.terms import Basis, Order, Relation
+from riskorder.orders.terms import Basis, Order, Relation, reverse
 from riskorder.orders.theorems import Search
 from riskorder.portfolio.portfolio import Portfolio
 from riskorder.risks.base import Risk
@@ -27,6 +27,12 @@ from riskorder.risks.discrete import is_table
 # From this many scenarios, small ones are screened together and their theorems found on demand.
 _MANY = 64
 _ORDERED = (Relation.LESS, Relation.GREATER, Relation.EQUAL)
+#: A character for each verdict. Any proof has the basis of a theorem here.
+SIGNS = {
+    sign: (relation, basis)
+    for signs, basis in (("<>=|", Basis.THEOREM), ("lgex?", Basis.NUMERICAL))
+    for sign, relation in zip(signs, (*_ORDERED, Relation.INCOMPARABLE, Relation.UNDECIDED))
+}
 
 
 class Relations:
@@ -187,6 +193,20 @@ class Relations:
         if (proven := self.theorem(i, j)) is not None:
             return proven
         return self.computed(i, j) if self.screened[i, j] or i == j else None
+
+    def signs(self) -> list[str]:
+        """How each scenario stands to each other: a row of `SIGNS` a scenario."""
+        known = {own: ord(sign) for sign, own in SIGNS.items()}
+        codes = np.frombuffer(b"|<>=", dtype=np.uint8)[
+            self.precedes + np.uint8(2) * self.precedes.T
+        ]
+        for (i, j), found in self.found.items():
+            if self._is_open(i, j) or (i, j) in self.unchained:
+                basis = Basis.THEOREM if found.proven else Basis.NUMERICAL
+                codes[i, j], codes[j, i] = (
+                    known[r, basis] for r in (found.relation, reverse(found.relation))
+                )
+        return [row.tobytes().decode() for row in codes]
 
     def screened_edge(self, low: int, high: int) -> Comparison:
         """The grounds of a screened edge, without the cost of witnesses or of a full search."""

@@ -174,10 +174,11 @@ def _from_frozen(dist: Any, stats: Any) -> Risk:
         if unit := _FAMILIES[builtin](**given):
             return unit._moved(loc, scale)
     shapes = [(shape, np.asarray(value, float).tobytes()) for shape, value in sorted(given.items())]
-    key = (builtin, *shapes, loc, scale) if builtin else _token(dist)
+    is_discrete = isinstance(family, stats.rv_discrete)  # its shift is a node of its own
+    key = (builtin, *shapes, loc * (not is_discrete), scale) if builtin else _token(dist)
     if hasattr(family, "xk"):
         return DiscreteRisk(family.xk, family.pk) + loc
-    if isinstance(family, stats.rv_discrete):
+    if is_discrete:
         count = _COUNTS[builtin](**given) if builtin in _COUNTS else None
         law = integer_law(family(**given) if loc or count else dist, _describe(dist), count, key)
         return law + loc if loc else law
@@ -195,7 +196,7 @@ def _from_new_style(dist: Any, stats: Any) -> Risk:
         return Mixture(dist.components, dist.weights)
     if not any(kind.__name__ == "DiscreteDistribution" for kind in type(dist).__mro__):
         return ScipyRisk(dist, _describe(dist), _token(dist))
+    if type(dist) is getattr(stats, "Binomial", None) and math.isfinite(dist.n):
+        return _from_frozen(stats.binom(float(dist.n), float(dist.p)), stats)
     # Only the masses are read: SciPy's cdf interpolates between the integers.
-    binomial = type(dist) is getattr(stats, "Binomial", None) and math.isfinite(dist.n)
-    count = _COUNTS["binom"](float(dist.n), float(dist.p)) if binomial else None
-    return integer_law(dist, _describe(dist), count, _token(dist))
+    return integer_law(dist, _describe(dist), None, _token(dist))

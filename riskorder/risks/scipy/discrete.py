@@ -90,9 +90,13 @@ def _power_tail(values: Array, masses: Array) -> tuple[int, float] | None:
 
 @attrs.frozen(slots=False, repr=False)
 class IntegerLaw(Computed):
-    """A SciPy law with more values than can be listed. `key` is equal only for equal laws."""
+    """A SciPy law with more values than can be listed.
 
-    key: object
+    `identity` is equal only for equal laws. `key` has the name and parameters that it came by.
+    """
+
+    identity: object
+    key: object = attrs.field(eq=False)
     count: PanjerCount | None
     ends: tuple[float, float]
     heavy_tail: tuple[Risk, ...]
@@ -100,7 +104,7 @@ class IntegerLaw(Computed):
 
     @property
     def _recipe(self) -> object:
-        return self.key
+        return self.identity
 
     def _solve(self) -> Risk:
         return self.listing
@@ -249,4 +253,4 @@ def integer_law(dist: Any, label: str, count: PanjerCount | None, key: object) -
     listing = _listing(dist, label, count, (low, high))
     if listing._accuracy.exact:
         return listing
-    return IntegerLaw(count or key, count, (low, high), listing._tail_laws(True), listing)
+    return IntegerLaw(count or key, key, count, (low, high), listing._tail_laws(True), listing)

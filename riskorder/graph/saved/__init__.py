@@ -1,0 +1,1 @@
+"""The saved file of a study. docs/studies.md gives its format."""

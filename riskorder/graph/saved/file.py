@@ -1,0 +1,197 @@
+"""Write a study to a file, and read one back."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Hashable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from riskorder.errors import InvalidInputError, RiskOrderError, warn
+from riskorder.graph.relations import SIGNS
+from riskorder.graph.saved.fields import expect, read_name, record, require, write_name
+from riskorder.graph.saved.nodes import Reader, Writer, as_json
+from riskorder.inputs.shown import shown
+from riskorder.orders.compare import Scenario
+from riskorder.orders.terms import Basis, Order, Relation
+
+if TYPE_CHECKING:
+    from riskorder.graph.order_graph import OrderGraph
+
+FORMAT, VERSION = "riskorder study", 1
+_ALL_PAIRS = 100  # scenarios; a larger graph gives reasons only for its Hasse diagram
+PathLike = str | os.PathLike[str]
+
+
+class Study(NamedTuple):
+    """What a file says. None of its verdicts is believed."""
+
+    order: Order
+    numerical: bool
+    scenarios: list[tuple[Hashable, Scenario]]
+    verdicts: list[tuple[Hashable, Hashable, Relation, Basis]]
+    signs: list[str]
+
+
+def _as_path(path: PathLike) -> Path:
+    require(isinstance(path, str | os.PathLike), f"path must be a file's path, got {shown(path)}")
+    return Path(path)
+
+
+def _text(graph: OrderGraph) -> str:
+    nodes, scenarios, names = Writer(), [], graph.names
+    for name in names:
+        try:
+            scenarios.append({"name": write_name(name), "node": nodes.link(graph[name], Scenario)})
+        except (InvalidInputError, RecursionError) as error:
+            raise InvalidInputError(f"scenario {shown(name)} cannot be saved: {error}") from None
+    is_small = len(names) <= _ALL_PAIRS
+    if is_small:
+        pairs = itertools.combinations(range(len(names)), 2)
+        found = [(names[i], names[j], graph._comparison(i, j)) for i, j in pairs]
+        verdicts = [(a, b, own.relation, own.basis, list(own.reasons)) for a, b, own in found]
+    else:
+        edges = graph.hasse().edges(data=True)
+        verdicts = [(a, b, Relation.LESS, own["basis"], [own["reason"]]) for a, b, own in edges]
+    head = {
+        "format": FORMAT,
+        "version": VERSION,
+        "order": graph.order,
+        "numerical": graph._numerical,
+    }
+    lists = {
+        "scenarios": map(as_json, scenarios),
+        "verdicts": (
+            as_json(
+                {
+                    "a": write_name(a),
+                    "b": write_name(b),
+                    "relation": relation,
+                    "basis": basis,
+                    "reasons": why,
+                }
+            )
+            for a, b, relation, basis, why in verdicts
+        ),
+        "signs": map(as_json, [] if is_small else graph._relations.signs()),
+        "nodes": nodes.lines,
+    }
+    entries = [f"{as_json(key)}: {as_json(value)}" for key, value in head.items()]
+    for key, lines in lists.items():
+        entries.append(f'"{key}": [' + ",".join(f"\n  {line}" for line in lines) + "\n ]")
+    return "{\n " + ",\n ".join(entries) + "\n}\n"
+
+
+def save(graph: OrderGraph, path: PathLike) -> None:
+    target = _as_path(path).resolve()
+    content = _text(graph).encode("utf-8", "backslashreplace")  # which JSON reads as it was
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"the folder {str(target.parent)!r} does not exist")
+    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        with draft.open("xb") as stream:
+            stream.write(content)
+            stream.flush()
+            os.fsync(stream.fileno())
+        with contextlib.suppress(FileNotFoundError):
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _unrepeated(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    require(len(own := dict(pairs)) == len(pairs), "a field is given twice")
+    return own
+
+
+def _no_constant(word: str) -> None:
+    raise InvalidInputError(f"{word} is no number")
+
+
+@contextlib.contextmanager
+def _reading(path: Path, place: str) -> Iterator[None]:
+    try:
+        yield
+    except RecursionError:
+        raise InvalidInputError(f"{str(path)!r} is nested too deeply, in {place}") from None
+    except (RiskOrderError, ArithmeticError, LookupError, TypeError, ValueError) as error:
+        raise InvalidInputError(f"{str(path)!r} is damaged, in {place}: {error}") from None
+
+
+def read(given: PathLike) -> Study:
+    content = (path := _as_path(given)).read_bytes()
+    with _reading(path, "its JSON"):
+        raw = json.loads(content, object_pairs_hook=_unrepeated, parse_constant=_no_constant)
+    if type(raw) is not dict or raw.get("format") != FORMAT:
+        raise InvalidInputError(f"{str(path)!r} is not a study that OrderGraph.save wrote")
+    if type(version := raw.get("version")) is int and version > VERSION:
+        raise InvalidInputError(
+            f"{str(path)!r} has version {version} of the format, and this release reads up to "
+            f"{VERSION}; upgrade to a newer riskorder"
+        )
+    with _reading(path, "its outline"):
+        keys = "version", "order", "numerical", "scenarios", "verdicts", "signs", "nodes"
+        _, version, order, numerical, *lists = record(raw, "format", *keys)
+        require(expect(version, int) == VERSION, f"there is no version {version}")
+        scenarios, verdicts, signs, listed = (expect(own, list) for own in lists)
+        study = Study(
+            Order(order), expect(numerical, bool), [], [], [expect(row, str) for row in signs]
+        )
+        require(
+            not signs or {len(signs), *map(len, signs)} == {len(scenarios)}, "the signs do not fit"
+        )
+    nodes = Reader()
+    for i, own in enumerate(listed):
+        with _reading(path, f"node {i}"):
+            nodes.add(own)
+    with _reading(path, "its scenarios"):
+        for name, position in (record(own, "name", "node") for own in scenarios):
+            study.scenarios.append((read_name(name), nodes.link(position, Scenario)))
+        require(len(names := dict(study.scenarios)) == len(scenarios), "a name is repeated")
+    with _reading(path, "its verdicts"):
+        for own in verdicts:
+            a, b, relation, basis, _ = record(own, "a", "b", "relation", "basis", "reasons")
+            pair = read_name(a), read_name(b)
+            require(
+                all(name in names for name in pair), f"{shown(pair)} are not two of its scenarios"
+            )
+            study.verdicts.append((*pair, Relation(relation), Basis(basis)))
+    return study
+
+
+def _words(relation: Relation, basis: Basis) -> str:
+    is_open = relation is Relation.UNDECIDED
+    return (
+        relation
+        if is_open
+        else f"{'numerically' if basis is Basis.NUMERICAL else 'proven'} {relation}"
+    )
+
+
+def warn_of_changes(study: Study, graph: OrderGraph) -> None:
+    names, signs = graph.names, graph._relations.signs()
+    positions, changes = {name: i for i, name in enumerate(names)}, {}
+    for i, (old, new) in enumerate(zip(study.signs, signs)):
+        for j in range(i + 1, len(new)) if old != new else ():
+            if old[j] != new[j]:
+                changes[i, j] = f"{old[j]!r} in the file, {new[j]!r} now"
+    for a, b, relation, basis in study.verdicts:
+        i, j = positions[a], positions[b]
+        if (old := _words(relation, basis)) != (new := _words(*SIGNS[signs[i][j]])):
+            changes[i, j] = f"{old} in the file, {new} now"
+    if changes:
+        listed = [
+            f"{shown(names[i])} and {shown(names[j])} ({what})" for (i, j), what in changes.items()
+        ]
+        more = f"; and {len(listed) - 50:,} more" if listed[50:] else ""
+        warn(
+            f"the verdicts were derived again, and these differ from the stored ones: "
+            f"{'; '.join(listed[:50])}{more}",
+            UserWarning,
+        )
