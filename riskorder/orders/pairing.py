@@ -61,7 +61,7 @@ def _keys(book: Portfolio, codes: Integers) -> list[Integers]:
         roles[list(members)] = zlib.crc32(repr(dependence).encode())
         if isinstance(dependence, Elliptical):
             rows = np.sort(np.reshape(dependence._given, (len(members), -1))).round(12)
-            roles[list(members)] += [zlib.crc32(row.tobytes()) for row in rows]
+            roles[list(members)] += (rows + 0.0).view(np.int64) @ (2 * np.arange(rows.shape[1]) + 1)
     return [codes + 3 * company + roles, codes + 3 * company, codes]
 
 

@@ -133,10 +133,18 @@ class Grouping(Value):
             members.setdefault(leader, [leader]).append(follower)
         comonotonic = Comonotonic()
         groups = {leader: Group(tuple(members[leader]), comonotonic) for leader in sorted(members)}
-        return groups | {group.members[0]: group for group in self.linked}
+        return groups | self._linked_by_leader
+
+    @cached_property
+    def _linked_by_leader(self) -> dict[int, Group]:
+        return {group.members[0]: group for group in self.linked}
 
     def group_of(self, position: int) -> Group:
-        return self.groups.get(int(self.leaders[position])) or Group((position,), Comonotonic())
+        leader = int(self.leaders[position])
+        known = self._linked_by_leader.get(leader)
+        if not known and len(self.followers):
+            known = self.groups.get(leader)
+        return known or Group((position,), Comonotonic())
 
     def all_groups(self) -> Iterator[Group]:
         return map(self.group_of, np.unique(self.leaders).tolist())

@@ -254,7 +254,7 @@ class Portfolio(Value):
 
     def _repr_html_(self) -> str:
         rows: list[Sequence[object]] = []
-        leaders, linked = self._grouping.leaders, {g.members[0]: g for g in self._grouping.linked}
+        leaders, linked = self._grouping.leaders, self._grouping._linked_by_leader
         for i in range(min(len(leaders), 12)):
             members = np.flatnonzero(leaders == leaders[i]).tolist()
             dependence = linked[members[0]].dependence if members[0] in linked else Comonotonic()

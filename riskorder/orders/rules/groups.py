@@ -121,12 +121,12 @@ def _blocks(first: Layout, second: Layout) -> Integers:
 
 def _as_one(layout: Layout, block: Integers) -> Dependence | None:
     """The dependence within a block, if one object can state it."""
-    leaders = sorted(set(layout.leaders[block].tolist()))
+    leaders = np.flatnonzero(layout.leaders[block] == block)
     if len(leaders) in (1, len(block)):
-        return layout.group_of(leaders[0]).dependence if len(leaders) == 1 else Independent()
+        return layout.group_of(int(block[0])).dependence if len(leaders) == 1 else Independent()
     if len(block) > MAX_SIMULATED_RISKS:
         return None
-    groups = [layout.group_of(leader) for leader in leaders]
+    groups = [layout.group_of(leader) for leader in block[leaders].tolist()]
     matrix = np.eye(len(block))
     for members, dependence in groups:
         if not isinstance(dependence, Gaussian | Comonotonic | Countermonotonic):
