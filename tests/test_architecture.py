@@ -11,7 +11,7 @@ from tests.conftest import ROOT
 LAYERS = [
     "errors",
     "numerics",
-    "inputs values display",
+    "inputs values display readable",
     "distortions",
     "risks",
     "sums",
@@ -21,10 +21,11 @@ LAYERS = [
     "orders",
     "graph inference",
     "plot",
+    "report",
 ]
 HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names.split()}
 # The conveniences that may reach up, by an import inside the function.
-REACHING_UP = {"calibrate", "frechet_class", "from_events"}
+REACHING_UP = {"calibrate", "frechet_class", "from_events", "to_html"}
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): ast.parse(path.read_text("utf-8"))
     for path in (ROOT / "riskorder").rglob("*.py")
@@ -54,7 +55,7 @@ def test_imports_go_down_only():
             if package == "riskorder" and function not in REACHING_UP:
                 assert inner, f"{name} imports the whole package"
                 assert inner[0] == own or HEIGHT[inner[0]] < HEIGHT[own], f"{name} -> {module}"
-            assert package != "matplotlib" or own == "plot", name
+            assert package != "matplotlib" or own in ("plot", "report"), name
 
 
 def test_no_import_circle_between_files():

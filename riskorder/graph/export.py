@@ -2,69 +2,66 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Hashable
 from typing import Any
 
 import networkx as nx
 
+from riskorder.readable import labels, printable, shortened
+
 _LINE_STYLES = {"theorem": "solid", "exact": "dashed", "numerical": "dotted"}
 
 
-def _printable(value: object) -> str:
-    """Text without the control characters that XML and DOT cannot hold."""
-    return re.sub(
-        "[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]", lambda m: ascii(m[0])[1:-1], str(value)
-    )
+def _names(graph: nx.DiGraph[Any], node: Hashable) -> tuple[Hashable, ...]:
+    return tuple(graph.nodes[node].get("names", (node,)))
 
 
-def node_label(graph: nx.DiGraph[Any], node: Hashable, most: int | None = 8) -> str:
-    """The names of a node's equal scenarios, up to `most` of them."""
-    names = graph.nodes[node].get("names", (node,))
-    more = f" and {len(names) - most:,} more" if most and len(names) > most else ""
-    return (
-        " = ".join(
-            _shortened(_printable(name), 200) if most else _printable(name) for name in names[:most]
-        )
-        + more
-    )
+def node_labels(graph: nx.DiGraph[Any], most: int = 8) -> dict[Hashable, str]:
+    """For each node, the names of up to `most` of its equal scenarios."""
+    members = {node: _names(graph, node) for node in graph}
+    everyone = [name for names in members.values() for name in names]
+    brief = dict(zip(everyone, labels(everyone)))
+    return {
+        node: " = ".join(shortened(brief[name], 200) for name in names[:most])
+        + (f" and {len(names) - most:,} more" if names[most:] else "")
+        for node, names in members.items()
+    }
 
 
 def _quoted(text: object) -> str:
     # Graphviz reads backslash codes and entities such as &lt; even inside quotes.
-    escaped = _printable(text).replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;")
+    escaped = printable(text).replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;")
     return '"' + escaped.replace("\n", "\\n") + '"'
-
-
-def _shortened(text: str, most: int) -> str:
-    """Graphviz refuses a string of over 16,384 bytes, and a node as wide as that."""
-    return text if len(text) <= most else text[: most - 3] + "..."
 
 
 def to_dot(graph: nx.DiGraph[Any]) -> str:
     ids = {node: f"n{i}" for i, node in enumerate(graph)}
     lines = ["digraph {", "  rankdir=BT;", "  node [shape=box];"]
-    lines += [f"  {ids[node]} [label={_quoted(node_label(graph, node))}];" for node in graph]
+    lines += [
+        f"  {ids[node]} [label={_quoted(text)}];" for node, text in node_labels(graph).items()
+    ]
+    # Graphviz refuses a string of over 16,384 bytes.
     lines += [
         f"  {ids[low]} -> {ids[high]} [style={_LINE_STYLES[edge['basis']]}, "
-        f"basis={edge['basis']}, tooltip={_quoted(_shortened(edge['reason'], 3000))}];"
+        f"basis={edge['basis']}, tooltip={_quoted(shortened(edge['reason'], 3000))}];"
         for low, high, edge in graph.edges(data=True)
     ]
     return "\n".join([*lines, "}", ""])
 
 
 def to_graphml(graph: nx.DiGraph[Any]) -> str:
-    ids = {node: _printable(node) for node in graph}
+    ids = {node: printable(node) for node in graph}
     if len(set(ids.values())) < len(ids):  # such as 1 and "1"
         ids = {node: f"n{i}" for i, node in enumerate(graph)}
     plain: nx.DiGraph[str] = nx.DiGraph(order=str(graph.graph["order"]))
-    plain.add_nodes_from((ids[node], {"label": node_label(graph, node, None)}) for node in graph)
+    for node in graph:
+        plain.add_node(ids[node], label=" = ".join(map(printable, _names(graph, node))))
     for low, high, edge in graph.edges(data=True):
         plain.add_edge(
             ids[low],
             ids[high],
             basis=str(edge["basis"]),
             proven=edge["proven"],
-            reason=_printable(edge["reason"]),
+            reason=printable(edge["reason"]),
         )
     return "\n".join(nx.generate_graphml(plain)) + "\n"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any, Self, TypeAlias
 
@@ -12,15 +12,14 @@ import networkx as nx
 import numpy as np
 
 from riskorder.display import html_table
-from riskorder.distortions.base import Distortion
-from riskorder.distortions.piecewise import TailValueAtRisk, ValueAtRisk
 from riskorder.errors import InvalidInputError, TooLargeError
 from riskorder.graph import export
-from riskorder.graph.relations import Relations, covers
+from riskorder.graph.measures import Measure, Measures, check_measure, labelled, measured, usual
+from riskorder.graph.relations import Relations, cells, covers
 from riskorder.graph.saved import file
 from riskorder.graph.saved.file import PathLike
 from riskorder.graph.work import Work
-from riskorder.inputs.arguments import as_list, as_number
+from riskorder.inputs.arguments import as_list
 from riskorder.inputs.shown import shown
 from riskorder.numerics.types import Mask
 from riskorder.orders.compare import (
@@ -37,20 +36,9 @@ from riskorder.orders.terms import Basis, Order, Relation, as_order
 from riskorder.portfolio.names import unknown_name
 from riskorder.risks.base import Risk
 
-Measure: TypeAlias = Distortion | Callable[[Risk], float]
 Scenarios: TypeAlias = Mapping[Any, ScenarioLike] | Sequence[tuple[Hashable, ScenarioLike]]
 
 MAX_SCENARIOS = 15_000
-_USUAL_MEASURES: dict[str, Measure] = {
-    "mean": lambda total: total.mean(),
-    "std": lambda total: total.std(),
-    "VaR 0.99": ValueAtRisk(0.99),
-    "TVaR 0.99": TailValueAtRisk(0.99),
-}
-
-
-def _cells(mask: Mask) -> list[tuple[int, int]]:
-    return [(i, j) for i, j in np.argwhere(mask).tolist()]
 
 
 class OrderGraph:
@@ -177,9 +165,10 @@ class OrderGraph:
 
     def _repr_html_(self) -> str:
         diagram, riskiest = self.hasse(), set(self.riskiest())
+        labels = export.node_labels(diagram)
         rows = [
             (
-                export.node_label(diagram, name),
+                labels[name],
                 ", ".join(
                     f"{above} ({edge['basis']})"
                     for above, edge in itertools.islice(diagram[name].items(), 8)
@@ -218,12 +207,11 @@ class OrderGraph:
         return tuple(itertools.compress(self._scenarios, chosen))
 
     def _numerical_edges(self) -> list[tuple[int, int]]:
-        if not self._numerical or not (edges := self._relations.evidence(Relation.LESS)):
-            return []
-        # Evidence within its errors can run in a circle; then none of it can be admitted.
-        links = nx.DiGraph([*edges, *_cells(self._relations.precedes)])
-        circle = nx.condensation(links).graph["mapping"]
-        return [(i, j) for i, j in edges if circle[i] != circle[j]]
+        return self._relations.apparent_edges() if self._numerical else []
+
+    def _admitted_evidence(self) -> list[tuple[int, int]]:
+        equal = self._relations.evidence(Relation.EQUAL) if self._numerical else []
+        return [*self._numerical_edges(), *equal]
 
     def _below(self) -> Mask:
         """Entry (i, j): scenario i is admitted to be strictly safer than j."""
@@ -292,7 +280,7 @@ class OrderGraph:
         """The pairs of which neither precedes the other: risk-averse people can disagree."""
         relations = self._relations
         apart = ~(relations.precedes | relations.precedes.T)
-        screened = _cells(np.triu(apart & relations.screened))
+        screened = cells(np.triu(apart & relations.screened))
         found = [
             p
             for p, c in relations.found.items()
@@ -309,43 +297,28 @@ class OrderGraph:
         )
         return self._pairs(set(self._relations.evidence(*unproven)) - set(self._numerical_edges()))
 
+    def _total(self, i: int, scenario: Scenario) -> Risk:
+        known = self._settled._totals.get(i)
+        return known if isinstance(known, Risk) else total_of(scenario)
+
     def _measured(self, measure: Measure) -> dict[Hashable, float]:
-        if not callable(measure):
-            raise InvalidInputError(
-                f"measure must be a distortion or a function of a risk, got {shown(measure)}"
-            )
-        values = {}
-        for i, (name, scenario) in enumerate(self._scenarios.items()):
-            known = self._settled._totals.get(i)
-            total = known if isinstance(known, Risk) else total_of(scenario)
-            value = (
-                total.certainty_equivalent(measure)
-                if isinstance(measure, Distortion)
-                else measure(total)
-            )
-            values[name] = as_number(f"the measure of {shown(name)}", value, finite=False)
-        return values
+        check_measure(measure)
+        return {
+            name: measured(name, self._total(i, scenario), measure)
+            for i, (name, scenario) in enumerate(self._scenarios.items())
+        }
 
     def rank(self, measure: Measure) -> tuple[tuple[Hashable, float], ...]:
         """(name, value) pairs, largest first, for a distortion or a function of the total."""
         return tuple(sorted(self._measured(measure).items(), key=lambda item: -item[1]))
 
-    def table(
-        self, measures: Mapping[str, Measure] | Sequence[Measure] | None = None
-    ) -> dict[str, dict[Hashable, float]]:
+    def table(self, measures: Measures | None = None) -> dict[str, dict[Hashable, float]]:
         """Columns of measures by scenario, which ``pandas.DataFrame`` takes as they are.
 
         By default: the mean, the deviation, and value-at-risk and tail value-at-risk at 0.99.
         """
-        if measures is None:
-            measures = _USUAL_MEASURES
-        elif not isinstance(measures, Mapping):
-            listed = as_list("measures", measures, "measures, or a mapping from labels to them")
-            measures = {
-                repr(m) if isinstance(m, Distortion) else f"measure {i}": m
-                for i, m in enumerate(listed)
-            }
-        return {label: self._measured(measure) for label, measure in measures.items()}
+        columns = labelled(usual(0.99) if measures is None else measures)
+        return {label: self._measured(measure) for label, measure in columns.items()}
 
     def _digraph(
         self, nodes: dict[int, dict[str, Any]], edges: Iterable[tuple[int, int]]
@@ -377,7 +350,7 @@ class OrderGraph:
         for i, j in self._relations.evidence(Relation.EQUAL) if self._numerical else ():
             related[i, j] = related[j, i] = True
         nodes = {i: {"scenario": scenario} for i, scenario in enumerate(self._scenarios.values())}
-        return self._digraph(nodes, _cells(related))
+        return self._digraph(nodes, cells(related))
 
     def hasse(self) -> nx.DiGraph[Any]:
         """The Hasse diagram: only the edges that the others do not imply.
@@ -407,6 +380,18 @@ class OrderGraph:
     def to_graphml(self, *, hasse: bool = False) -> str:
         """Every relation, or the Hasse diagram, as GraphML text with the reasons."""
         return export.to_graphml(self.hasse() if hasse else self.to_networkx())
+
+    def to_html(self, measures: Measures | None = None, *, title: str = "Order of risks") -> str:
+        """A report: one page that needs no other file, and has no scripts.
+
+        It has the answer, the Hasse diagram, the measures with their bounds, the curves, each proof
+        and what stayed undecided. Without the ``plot`` extra it has no figures. `measures` are as
+        for `table`; the default ones are at level 0.995.
+        """
+        from riskorder import __version__
+        from riskorder.report.page import page
+
+        return page(self, measures, title, __version__)
 
     def save(self, path: PathLike) -> None:
         """Write the scenarios, by their structure, and the verdicts with their reasons, as JSON.

@@ -249,6 +249,18 @@ class Relations:
                     pairs.append((j, i))
         return sorted(pairs)
 
+    def apparent_edges(self) -> list[tuple[int, int]]:
+        """Pairs (lower, higher) that are ordered on numerical grounds only."""
+        if not (edges := self.evidence(Relation.LESS)):
+            return []
+        # Evidence within its errors can run in a circle; then none of it counts.
+        circle = nx.condensation(nx.DiGraph([*edges, *cells(self.precedes)])).graph["mapping"]
+        return [(i, j) for i, j in edges if circle[i] != circle[j]]
+
+
+def cells(mask: Mask) -> list[tuple[int, int]]:
+    return [(i, j) for i, j in np.argwhere(mask).tolist()]
+
 
 def covers(below: Mask) -> list[tuple[int, int]]:
     """The transitive reduction of a strict order.

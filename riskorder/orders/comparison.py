@@ -11,6 +11,7 @@ from riskorder.display import html_table
 from riskorder.distortions.base import Distortion
 from riskorder.distortions.piecewise import TailValueAtRisk
 from riskorder.orders.terms import Basis, Order, Relation, Witness, reverse
+from riskorder.readable import money
 from riskorder.values import Value
 
 ORDER_NAMES = {
@@ -82,11 +83,14 @@ class Comparison(Value):
         return f"Comparison({self.relation.name}, order={self.order.name}, basis={self.basis.name})"
 
     def _repr_html_(self) -> str:
-        verdict, *lines = self.explain().split("\n")
+        verdict, *lines = self._lines()
         return html_table(verdict, [(line,) for line in lines])
 
     def explain(self) -> str:
         """The verdict and its grounds, in sentences fit for a report."""
+        return "\n".join(self._lines())
+
+    def _lines(self) -> list[str]:
         grounds = {
             Basis.THEOREM: "Proven by theorem",
             Basis.EXACT: "Proven by exact computation",
@@ -103,9 +107,9 @@ class Comparison(Value):
         if self.crossings:
             more = f" and {len(self.crossings) - 5} more points" if self.crossings[5:] else ""
             lines.append(
-                f"The curves cross at {', '.join(f'{x:.6g}' for x in self.crossings[:5])}{more}."
+                f"The curves cross at {', '.join(money(x, 6) for x in self.crossings[:5])}{more}."
             )
-        return "\n".join(lines + self._near_miss() + self._about_samples())
+        return lines + self._near_miss() + self._about_samples()
 
     def _about_samples(self) -> list[str]:
         if not (names := [name for name, sampled in zip(self._names, self._sampled) if sampled]):
@@ -141,16 +145,16 @@ class Comparison(Value):
     def _evidence(self, witness: Witness) -> str:
         a, b = self._names
         at = (
-            "({:.6g}, {:.6g})".format(*witness.at)
+            f"({', '.join(money(x, 6) for x in witness.at)})"
             if isinstance(witness.at, tuple)
-            else f"{witness.at:.6g}"
+            else money(witness.at, 6)
         )
         quantity, gap = _CURVES[witness.curve].format(at), abs(witness.left - witness.right)
         size = max(abs(witness.left), abs(witness.right))
         digits = min(max(6, 2 + math.ceil(math.log10(size / gap))), 17) if 0 < gap < math.inf else 6
         text = (
-            f"{quantity[0].upper()}{quantity[1:]} is {witness.left:.{digits}g} for {a} and "
-            f"{witness.right:.{digits}g} for {b}, a gap of {gap:.3g}."
+            f"{quantity[0].upper()}{quantity[1:]} is {money(witness.left, digits)} for {a} and "
+            f"{money(witness.right, digits)} for {b}, a gap of {money(gap, 3)}."
         )
         if self.relation is not Relation.INCOMPARABLE:
             return text

@@ -3,8 +3,10 @@
 They need matplotlib, the ``plot`` extra, which is imported only when a figure is drawn.
 """
 
-from riskorder.plot.curves import bounds, comparison, distortions, stop_loss
+from riskorder.plot.classes import bounds
+from riskorder.plot.curves import comparison, exceedance, stop_loss
 from riskorder.plot.diagram import hasse
 from riskorder.plot.pairs import dependence
+from riskorder.plot.weights import distortions
 
-__all__ = ["bounds", "comparison", "dependence", "distortions", "hasse", "stop_loss"]
+__all__ = ["bounds", "comparison", "dependence", "distortions", "exceedance", "hasse", "stop_loss"]
