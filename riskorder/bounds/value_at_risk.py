@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import math
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -171,29 +173,34 @@ def _bracket(risks: Sequence[Risk], level: Scalar, points: int, rng: Seed, worst
     mass = float(complement(np.array([alpha]))[0]) if worst else alpha
     tails = [_Tail(risk, worst) for risk in risks]
 
+    is_new = [not i or tail != tails[i - 1] for i, tail in enumerate(tails)]
+    distinct, kinds = list(itertools.compress(tails, is_new)), np.cumsum(is_new) - 1
+
     def grid(size: int, position: float) -> Array:
-        q, values = mass * (np.arange(size) + position) / size, np.empty((len(tails), size))
-        for i, tail in enumerate(tails):
-            values[i] = values[i - 1] if i and tail == tails[i - 1] else tail(q)
+        q, values = mass * (np.arange(size) + position) / size, np.empty((len(distinct), size))
+        for row, tail in zip(values, distinct):
+            row[:] = tail(q)
         return values
 
     # Each cell at its least favourable end: always finite, and surely reached.
-    values = grid(points, 1.0)
+    values = grid(points, 1.0)[slice(None) if all(is_new) else kinds]
     limit = enough = math.inf
     if len(tails) == 2:
         limit = _exact_for_two(tails[0], tails[1], mass)
     elif len(tails) > 2:
         size = min(_DUAL_POINTS, MAX_CELLS // 8 // len(tails) + 2)
-        starts, width = dual_windows(grid(size, 0.5))
+        starts, width = dual_windows(grid(size, 0.5), kinds)
         windows = [(start / size, (start + width) / size) for start in starts.tolist()]
-        limit = math.fsum(t.mean_over(mass * a, mass * b) for t, (a, b) in zip(tails, windows))
+        alike = Counter(zip(kinds.tolist(), windows)).items()
+        limit = math.fsum(n * distinct[k].mean_over(mass * a, mass * b) for (k, (a, b)), n in alike)
         limit = _on_lattice(tails, limit + 1e-12 * abs(limit), mass * np.array(windows))
-        # The same bound for the grid itself shows when more sweeps cannot narrow the bracket much.
-        cells = (row[int(a * points) : int(b * points) + 1] for row, (a, b) in zip(values, windows))
-        ceiling = math.fsum(window.mean() for window in cells)
-        enough = ceiling - (limit - ceiling) / 10
+        # The same bound for the grid itself shows when sweeps can gain only a sixth of the bracket.
+        firsts = starts * points // size
+        count = points - int(firsts.sum())
+        ceiling = math.fsum(row[first:][:count].mean() for row, first in zip(values, firsts))
+        enough = ceiling - (limit - ceiling) / 5
     for row, ranks in zip(values, rearrange(values, generator, enough=enough)):
-        row[:] = row[ranks]
+        row[:] = row.take(ranks)
     reached = limit if len(tails) == 2 else float(values.sum(axis=0).min())
     limit = reached if len(tails) == 1 else max(limit, reached)
     if not worst:

@@ -21,7 +21,8 @@ def _rough_argsort(keys: Array) -> Integers:
     bits = np.clip(keys, -1e38, 1e38, out=keys).astype(np.float32).view(np.int32)
     bits ^= (bits >> 31) & 0x7FFFFFFF
     order = np.argsort(bits.astype(np.uint16), kind="stable")
-    return order[np.argsort((bits >> 16).astype(np.int16)[order], kind="stable")]
+    bits >>= 16
+    return order.take(np.argsort(bits.astype(np.int16).take(order), kind="stable"))
 
 
 def _sweep(values: Array, ranks: Integers, sums: Array, rng: np.random.Generator) -> None:
@@ -29,34 +30,39 @@ def _sweep(values: Array, ranks: Integers, sums: Array, rng: np.random.Generator
     points = values.shape[1]
     everywhere, least = np.arange(points, dtype=ranks.dtype), sums.min()
     unit = float(np.sum(values[:, points // 4] - values[:, -1])) or 1.0
+    work = np.empty(points)  # fresh memory is slow
     for i in rng.permutation(len(values)):
         row = values[i]
-        sums -= row.take(ranks[i])
+        sums -= row.take(ranks[i], out=work, mode="clip")
         if points <= _COARSEST:
             order = np.argsort(sums)
         else:  # centred where most keys lie, so that seven digits tell them apart
-            order = _rough_argsort((sums - (least - row[points // 2])) / unit)
+            np.subtract(sums, least - row[points // 2], out=work)
+            order = _rough_argsort(np.divide(work, unit, out=work))
         ranks[i][order] = everywhere
-        sums += row.take(ranks[i])
+        sums += row.take(ranks[i], out=work, mode="clip")
 
 
 def _sums(values: Array, ranks: Integers) -> Array:
-    return np.asarray(sum(row.take(at) for row, at in zip(values, ranks)))
+    sums, work = np.zeros((2, values.shape[1]))
+    for row, at in zip(values, ranks):
+        sums += row.take(at, out=work, mode="clip")
+    return np.asarray(sums)
 
 
-def _subdivided(coarse: Integers, points: int, backwards: bool) -> Integers:
-    """Ranks for `points` outcomes, each coarse outcome's share running one way or the other."""
-    sizes = np.diff(np.arange(len(coarse) + 1) * points // len(coarse))
+def _subdivided(coarse: Integers, points: int) -> Integers:
+    """Ranks for `points` outcomes. Within a coarse outcome, every other risk runs backwards."""
+    count, fewer = coarse.shape
+    sizes = np.diff(np.arange(fewer + 1) * points // fewer).astype(np.int32)
+    within = (np.arange(points) - np.repeat(np.cumsum(sizes) - sizes, sizes)).astype(np.int32)
+    offsets = within, np.repeat(sizes - 1, sizes) - within
+    ranks: NDArray[Any] = np.empty((count, points), dtype=np.int32)
     by_rank = np.empty_like(sizes)
-    by_rank[coarse] = sizes
-    within = np.arange(points) - np.repeat(np.cumsum(sizes) - sizes, sizes)
-    ends = np.cumsum(by_rank)[coarse]
-    ranks = (
-        np.repeat(ends - 1, sizes) - within
-        if backwards
-        else np.repeat(ends - sizes, sizes) + within
-    )
-    return np.asarray(ranks)
+    for i, rough in enumerate(coarse):
+        by_rank[rough] = sizes
+        starts = np.cumsum(by_rank, dtype=np.int32).take(rough) - sizes
+        np.add(np.repeat(starts, sizes), offsets[i % 2], out=ranks[i])
+    return ranks
 
 
 def rearrange(
@@ -69,6 +75,7 @@ def rearrange(
 
     A large problem starts from the solution of a coarser one, and then needs few sweeps. The
     sweeps end when they no longer raise the `score` of the sums, or it is `enough`.
+    No sweep lowers a score that respects convex order, beyond the rounding of its keys.
     """
     count, points = values.shape
     ranks: NDArray[Any]
@@ -79,22 +86,19 @@ def rearrange(
         coarse = rearrange(
             values[:, (np.arange(fewer) * 2 + 1) * points // (2 * fewer)], rng, score
         )
-        ranks = np.empty((count, points), dtype=np.int32)
-        for i, rough in enumerate(coarse):
-            ranks[i] = _subdivided(rough, points, backwards=i % 2 == 1)
+        ranks = _subdivided(coarse, points)
     sums = _sums(values, ranks)
     # Rounding each value to its cell already costs about this much, so less is not worth a sweep.
     grain = float(np.sum(values[:, points // 4] - values[:, points // 2])) / points
-    best, best_ranks, idle = score(sums), ranks.copy(), 0
+    best, idle = score(sums), 0
     # Many risks or a fine grid leave little for further sweeps to gain.
     refinements = max(2 if values.size < 2e7 else 1, 100 // count)
     for _ in range(100 if points <= _COARSEST else refinements):
         _sweep(values, ranks, sums, rng)
-        sums = _sums(values, ranks)
-        gain = score(sums) - best
-        if gain > 0:
-            best, best_ranks = score(sums), ranks.copy()
-        idle = 0 if gain > grain else idle + 1
-        if best >= enough or idle > (2 if points <= _COARSEST else 0):
+        if score(sums) >= enough:
             break
-    return best_ranks
+        sums = _sums(values, ranks)  # afresh, since taking out a huge value leaves its rounding
+        idle, best = 0 if score(sums) - best > grain else idle + 1, score(sums)
+        if idle > (2 if points <= _COARSEST else 0):
+            break
+    return ranks
