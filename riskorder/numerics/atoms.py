@@ -13,7 +13,7 @@ _BLOCK = 128
 _LONG = 2**15
 
 
-def running_sum(terms: Array) -> Array:
+def running_sum(terms: Array, *, overwrite: bool = False) -> Array:
     """Cumulative sums, good to `summation_error` however many terms there are."""
     if len(terms) <= _LONG:
         sums = np.cumsum(terms)
@@ -21,7 +21,7 @@ def running_sum(terms: Array) -> Array:
             added = sums[1:] - sums[:-1]
             sums[1:] += np.cumsum((sums[:-1] - (sums[1:] - added)) + (terms[1:] - added))
         return sums
-    sums = np.empty(len(terms))
+    sums = terms if overwrite else np.empty(len(terms))
     whole = len(terms) - len(terms) % _BLOCK
     blocks = sums[:whole].reshape(-1, _BLOCK)
     np.cumsum(terms[:whole].reshape(-1, _BLOCK), axis=1, out=blocks)
@@ -33,6 +33,12 @@ def running_sum(terms: Array) -> Array:
 def tail_sums(terms: Array) -> Array:
     """Sums of each term and all after it."""
     return running_sum(terms[::-1])[::-1]
+
+
+def sum_of_products(first: Array, second: Array) -> float:
+    """Summed in pairs, unlike `np.dot`, and in pieces that stay in the cache."""
+    pieces = (slice(i, i + _LONG) for i in range(0, len(first), _LONG))
+    return float(np.sum([np.sum(first[piece] * second[piece]) for piece in pieces]))
 
 
 def summation_error(count: int) -> float:
@@ -61,7 +67,10 @@ def distinct(
     apart = np.empty(max(len(ordered) - 1, 0), dtype=bool)
     for i in range(0, len(apart), _LONG):
         part = ordered[i : i + _LONG + 1]
-        np.greater(part[1:] - drift * np.abs(part[1:]) - shift, part[:-1], out=apart[i : i + _LONG])
+        work = np.abs(part[1:])
+        work *= -drift
+        work += part[1:]
+        np.greater(work - shift if shift else work, part[:-1], out=apart[i : i + _LONG])
     if apart.all():
         return ordered, None
     starts = np.flatnonzero(np.concatenate([[True], apart]))

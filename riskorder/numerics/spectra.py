@@ -7,6 +7,8 @@ from scipy import fft
 
 from riskorder.numerics.types import EPS, Array, Complexes, Integers
 
+_STRIDE = 8  # measured: more transforms side by side no longer fit the cache
+
 
 def rotations(indices: Integers, frequencies: Integers, size: int) -> Complexes:
     """exp(-2 pi i k j / size) - 1, a row an index, accurate for small angles."""
@@ -37,3 +39,17 @@ def jump_exponent(
     terms = rotations(indices, frequencies[:few], size)
     result[:few], error[:few] = weights @ terms, EPS * (np.abs(weights) @ np.abs(terms))
     return result, error
+
+
+def sparse_irfft(frequencies: Integers, spectrum: Complexes, size: int) -> Array:
+    """The inverse real FFT of a spectrum that is 0 at all other frequencies.
+
+    If those are all low, every eighth point comes from one short transform. SciPy does eight of
+    them side by side in a third of the time.
+    """
+    is_low = not size % _STRIDE and frequencies.max(initial=0) < size // _STRIDE**2
+    stride = _STRIDE if is_low else 1
+    work = np.zeros((size // stride // 2 + 1, stride), dtype=np.complex128)
+    turns = np.exp(2j * math.pi / size * np.outer(frequencies, range(stride))) if is_low else 1.0
+    work[frequencies] = spectrum[:, None] / stride * turns
+    return np.asarray(fft.irfft(work, size // stride, axis=0).ravel())

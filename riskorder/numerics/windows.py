@@ -15,6 +15,7 @@ from scipy import fft
 from riskorder.numerics.atoms import tail_sums
 from riskorder.numerics.counts import Count, PanjerCount
 from riskorder.numerics.grids import Noise, Piece
+from riskorder.numerics.spectra import sparse_irfft
 from riskorder.numerics.types import EPS, Array, Complexes, Integers
 
 DAMPING = 7.5
@@ -24,12 +25,22 @@ MANY_TERMS = 200
 _FFT_ROUNDING = 20  # in units of the last place
 
 
+def _keep_freed_memory(floats: int) -> None:
+    """Spare the page faults that would take two fifths of the time in a new process.
+
+    glibc hands freed memory back to the system until a block as large has been freed once, up to
+    32 MB (see M_MMAP_THRESHOLD in mallopt(3)). This one is never touched, so it costs nothing.
+    """
+    np.empty(min(floats, 4_000_000))
+
+
 class Window:
     """The `top` lattice points from `start` on. The sum must not fall below them."""
 
     def __init__(self, start: int, top: int) -> None:
         self.start, self.top = start, top
         self.size = fft.next_fast_len(math.ceil(_PADDING * top), real=True)
+        _keep_freed_memory(8 * self.size)  # about what a sum holds at once
         self.damping = np.linspace(0.0, -DAMPING, top, endpoint=False)
         np.exp(self.damping, out=self.damping)
         self.lift = DAMPING * start / top  # undoes the damping up to the start
@@ -80,9 +91,7 @@ class Window:
         spectrum = np.expm1(logs) if rare else np.exp(logs + self.lift)
         rounding += 4 * float(np.abs(spectrum * logs).max(initial=0.0))
         rounding += _FFT_ROUNDING * (4 * largest if rare else 1.0)
-        work: Any = np.zeros(self.size // 2 + 1, dtype=np.complex128)
-        work[live] = spectrum
-        work = fft.irfft(work, self.size)
+        work = sparse_irfft(live, spectrum, self.size)
         # Fresh memory is slow, so the damping makes room for the masses.
         masses = self.damping
         np.divide(

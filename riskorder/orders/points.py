@@ -6,38 +6,53 @@ import numpy as np
 
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.roots import first_past_zero
-from riskorder.numerics.types import Array
+from riskorder.numerics.types import Array, Integers
 from riskorder.orders.curves import band
 from riskorder.orders.terms import Order
 from riskorder.risks.base import Risk
 from riskorder.risks.discrete import DiscreteRisk
 
-_BLOCK = 256
+# Atoms are looked at in strides, since each search of a long table misses the cache.
+_STRIDES = 4096, 128
+_FEW = 64  # strides, which are not worth a pass of their own
 _MAX_KINKS = 2000
 _MAX_TURNS = 40
 
 
 def breakpoints(a: DiscreteRisk, b: DiscreteRisk, order: Order, tolerance: float) -> Array:
     """The atoms of both, less those in stretches where one curve is plainly above the other."""
-    if len(a.values) + len(b.values) <= 32 * _BLOCK:
+    if (count := len(a.values) + len(b.values)) <= _FEW * _STRIDES[-1]:
         return np.union1d(a.values, b.values)
-    edges = np.unique(np.concatenate([np.append(r.values[::_BLOCK], r.values[-1]) for r in (a, b)]))
-    sf_a, sf_b = band(a, "sf", edges), band(b, "sf", edges)
-    if order is Order.STOCHASTIC:
-        margin = np.maximum(sf_a.low[1:] - sf_b.high[:-1], sf_b.low[1:] - sf_a.high[:-1])
-    else:
-        first, second = band(a, "stop_loss", edges), band(b, "stop_loss", edges)
-        steepest = np.maximum(sf_a.high[:-1] - sf_b.low[1:], sf_b.high[:-1] - sf_a.low[1:])
-        gap = np.maximum(first.low - second.high, second.low - first.high)
-        margin = np.maximum(gap[:-1], gap[1:]) - steepest * np.diff(edges)
-    unclear = np.flatnonzero(margin <= tolerance)
+    points = np.unique([*a.support(), *b.support()])
+    unclear = np.arange(len(points) - 1)
+    for stride in (stride for stride in _STRIDES if count > _FEW * stride):
+        points = _with_atoms(a, b, points, unclear, stride)
+        unclear = np.flatnonzero(_margins(a, b, order, points) <= tolerance)
+    return _with_atoms(a, b, points, unclear, 1)
+
+
+def _with_atoms(
+    a: DiscreteRisk, b: DiscreteRisk, edges: Array, cells: Integers, stride: int
+) -> Array:
+    """The edges, and in these cells between them one in every `stride` atoms."""
     points = [edges]
     for risk in (a, b):
-        starts, stops = (np.searchsorted(risk.values, edges[unclear + k]) for k in (0, 1))
-        counts = stops - starts
+        starts, stops = (np.searchsorted(risk.values, edges[cells + k]) for k in (0, 1))
+        counts = -((starts - stops) // stride)
         offsets = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
-        points.append(risk.values[np.repeat(starts, counts) + offsets])
+        points.append(risk.values[np.repeat(starts, counts) + stride * offsets])
     return np.unique(np.concatenate(points))
+
+
+def _margins(a: DiscreteRisk, b: DiscreteRisk, order: Order, edges: Array) -> Array:
+    """The least distance that the two curves can have in each cell between the edges."""
+    sf_a, sf_b = band(a, "sf", edges), band(b, "sf", edges)
+    if order is Order.STOCHASTIC:
+        return np.maximum(sf_a.low[1:] - sf_b.high[:-1], sf_b.low[1:] - sf_a.high[:-1])
+    first, second = band(a, "stop_loss", edges), band(b, "stop_loss", edges)
+    steepest = np.maximum(sf_a.high[:-1] - sf_b.low[1:], sf_b.high[:-1] - sf_a.low[1:])
+    gap = np.maximum(first.low - second.high, second.low - first.high)
+    return np.maximum(gap[:-1], gap[1:]) - steepest * np.diff(edges)
 
 
 def deciding_points(table: DiscreteRisk, other: Risk, order: Order) -> Array:

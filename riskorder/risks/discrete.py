@@ -16,6 +16,7 @@ from riskorder.numerics.atoms import (
     distinct,
     merge_atoms,
     running_sum,
+    sum_of_products,
     summation_error,
     tail_sums,
 )
@@ -30,7 +31,7 @@ from riskorder.values import array_key, cached_property
 
 def _cumulative(masses: Array) -> Array:
     """Running sums of the masses, from exactly 0 to exactly 1."""
-    sums = running_sum(np.append(0.0, masses))
+    sums = running_sum(np.append(0.0, masses), overwrite=True)
     sums[-1] = 1.0
     return np.minimum(sums, 1.0, out=sums)
 
@@ -143,7 +144,7 @@ class DiscreteRisk(KernelRisk):
 
     @cached_property
     def _mean(self) -> float:
-        return float(np.sum(self.values * self.probabilities))
+        return sum_of_products(self.values, self.probabilities)
 
     @property
     def _is_discrete(self) -> bool:
@@ -183,10 +184,11 @@ class DiscreteRisk(KernelRisk):
 
     @cached_property
     def _premiums(self) -> Array:
-        slices = np.zeros(len(self.values))
-        np.subtract(self.values[1:], self.values[:-1], out=slices[:-1])
-        slices *= self._above[1:]
-        return tail_sums(slices)
+        slices, falling = np.empty(len(self.values)), self.values[::-1]
+        slices[0] = 0.0
+        np.subtract(falling[:-1], falling[1:], out=slices[1:])
+        slices *= self._above[:0:-1]
+        return running_sum(slices, overwrite=True)[::-1]
 
     @cached_property
     def _partial_means(self) -> Array:

@@ -95,7 +95,7 @@ def test_worst_value_at_risk():
     from rearrangement_algorithm import bounds_VaR
 
     truth = 20 * math.sqrt(56 * 55) - 56
-    ours, found = best_time(lambda: workloads.worst_value_at_risk(100_000))
+    ours, found = best_time(lambda: workloads.worst_value_at_risk(100_000), 5)
     assert found.lower <= truth <= found.upper <= found.lower + 0.35
     peer, ends = best_time(plain_rearrangement, 2)
     assert ends == pytest.approx([truth, truth], abs=0.35)
@@ -109,8 +109,8 @@ def test_worst_value_at_risk():
 
 def test_raw_samples():
     x, y = workloads.samples(10**6)
-    peer, (sorted_x, sorted_y) = best_time(lambda: (np.sort(x), np.sort(y)), 5)
-    ours, found = best_time(lambda: workloads.sample_order(x, y), 5)
+    peer, (sorted_x, sorted_y) = best_time(lambda: (np.sort(x), np.sort(y)), 15)
+    ours, found = best_time(lambda: workloads.sample_order(x, y), 15)
     gaps = np.cumsum((sorted_x - sorted_y)[::-1])
     assert len(found.witnesses) == int(gaps.max() > 0) + int(gaps.min() < 0)
     report("stop-loss order of two samples; np.sort of both", ours, peer, 0.25)

@@ -278,3 +278,15 @@ def test_a_noisy_far_tail_gives_no_witness():
     assert found.relation is Relation.LESS and all(
         w.left < w.right or w.curve == "cdf" for w in found.witnesses
     )
+
+
+@pytest.mark.parametrize("order", ["stochastic", "stop_loss"])
+@pytest.mark.parametrize("size", [5_000, 150_000])
+def test_one_atom_out_of_order_is_found_in_a_long_table(order, size):
+    low = 4.0 * np.arange(size)
+    for at in (1, size // 3, size - 70):
+        high = low + (np.arange(size) < at) - (np.arange(size) == at) / 2
+        found = ro.compare(*map(ro.DiscreteRisk.from_sample, (low, high)), order)
+        assert found.relation is ro.Relation.INCOMPARABLE
+        high[at] = low[at]
+        assert ro.precedes(*map(ro.DiscreteRisk.from_sample, (low, high)), order)
