@@ -13,6 +13,8 @@ from riskorder.inputs.arguments import as_array, shaped
 from riskorder.numerics.types import Array, Function, Mask, Numbers, Scalar
 from riskorder.values import Value, array_key, cached_property, read_only
 
+# A bound counts as reached by a member whose premium is this close to it, relatively.
+SHARP = 1e-4
 _Shape = TypeVar("_Shape", float, Array)
 
 

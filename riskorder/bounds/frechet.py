@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from riskorder.bounds import transport
-from riskorder.bounds.bound import Bound, at_retentions, bound
+from riskorder.bounds.bound import SHARP, Bound, at_retentions, bound
 from riskorder.bounds.value_at_risk import Bracket, check_cells, extreme_value_at_risk
 from riskorder.dependence.extremes import (
     Comonotonic,
@@ -33,8 +33,6 @@ from riskorder.sums.policies import Policies
 from riskorder.values import Value, cached_property
 
 _POINTS = 10_000
-# A bound counts as reached by a member whose premium is enclosed this closely, relatively.
-_SHARP = 1e-4
 
 
 @attrs.frozen(slots=False)
@@ -293,7 +291,7 @@ def _premium_of(member: Portfolio, d: Any, largest: bool) -> Bound[Any]:
     """The safe end of the extreme member's enclosure."""
     points = arguments.as_array("d", d)
     lower, upper = map(np.asarray, member.total().stop_loss_bounds(points))
-    sharp = lower >= (1 - _SHARP) * upper
+    sharp = lower >= (1 - SHARP) * upper
     attain = partial(_if_sharp, member)
     return bound(
         upper if largest else lower, (points, sharp.astype(np.float64)), attain, sharp=sharp

@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 from numpy.polynomial import Polynomial
 
+from riskorder.bounds.bound import SHARP
 from riskorder.bounds.premiums import Moments
 from riskorder.bounds.shapes import Atoms, Shape
 from riskorder.numerics.moment_problem import Solution
@@ -19,7 +20,6 @@ from riskorder.risks.families.uniform import Uniform
 from riskorder.risks.mixture import Mixture
 from riskorder.values import Value
 
-_SHARP = 1e-4
 _CUTS, _ROUNDS = 16, 8  # a search cuts its bracket into sixteen at a time, down to 2e-10 of it
 
 
@@ -71,7 +71,7 @@ class Narrowed(Value):
             found = self._solved(d[inside], sign)
             values[inside] += std * np.maximum(sign * found.bounds, 0.0)
             gaps = np.abs(values[inside] - sure[inside] - sign * std * found.values)
-            sharp[inside] = gaps <= _SHARP * values[inside] + 1e-10 * std
+            sharp[inside] = gaps <= SHARP * values[inside] + 1e-10 * std
         return values, sharp
 
     def extreme_at(self, sign: int, d: float) -> Risk | None:

@@ -8,7 +8,6 @@ import attrs
 import numpy as np
 
 from riskorder.bounds.narrowed import Narrowed
-from riskorder.dependence.pair_sum import BetweenNodes
 from riskorder.numerics.atoms import never_rising
 from riskorder.numerics.chords import Chords, refined_law
 from riskorder.numerics.types import EPS
@@ -16,13 +15,12 @@ from riskorder.risks.base import Risk
 from riskorder.risks.computed import Computed
 from riskorder.risks.discrete import from_atoms
 from riskorder.risks.estimate import Estimate
-from riskorder.risks.facts import Facts, NoLimits
+from riskorder.risks.facts import ATOMS_A_CELL, BetweenNodes, Facts, NoLimits
 from riskorder.risks.families.pareto import Pareto
 from riskorder.risks.far_tail import FarTail
 
 _REACH = 2000.0  # deviations from the mean, beyond which a power law takes over
 _FIRST_NODES, _ROUNDS, _ADDED = 300, 6, 150  # about two seconds
-_ATOMS_A_CELL = 32
 
 
 @attrs.frozen(slots=False, repr=False)
@@ -88,7 +86,7 @@ class NarrowedEnvelope(Computed):
             worst = np.argsort(-need)[:_ADDED]
             fresh = (nodes[worst] + nodes[worst + 1]) / 2
         sf, cdf = never_rising(sf), np.maximum.accumulate(cdf.clip(0, 1))
-        values, masses = refined_law(nodes, cdf, sf, _ATOMS_A_CELL)
+        values, masses = refined_law(nodes, cdf, sf, ATOMS_A_CELL)
         values[0] -= small[0] / (masses[0] or 1.0)  # what lies before the first node, at its mean
         body, far = from_atoms((mean + std * values).clip(*self.support()), masses), None
         if nodes[-1] < shape.high:

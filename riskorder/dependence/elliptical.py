@@ -16,7 +16,6 @@ from riskorder.dependence.copula import Copula
 from riskorder.dependence.draws import check_simulated_size
 from riskorder.dependence.extremes import Comonotonic, Countermonotonic, Independent, facing
 from riskorder.dependence.factors.base import Factor
-from riskorder.dependence.factors.means import Layers
 from riskorder.dependence.factors.normal import NormalFactor
 from riskorder.dependence.total import DependentSum
 from riskorder.errors import InvalidInputError, TooLargeError
@@ -40,6 +39,7 @@ from riskorder.numerics.ties import TIE
 from riskorder.numerics.types import Array, Integers, Numbers, Scalar
 from riskorder.risks.base import Risk, is_a, varying
 from riskorder.risks.families.normal import Normal
+from riskorder.risks.slices import Slices
 from riskorder.sums.lattice_sum import Term, lattice_sum
 from riskorder.values import array_key, cached_property, read_only
 
@@ -285,9 +285,10 @@ class Gaussian(Elliptical):
         """Else the sum of the scores that is closest to the total, by least squares."""
         if factor := self._factor(len(risks)):
             return factor
-        _, widths, levels, members, _ = Layers.of(list(risks), np.arange(len(risks), dtype=float))
-        slopes = np.bincount(members, widths * normal_density(scores(levels)), len(risks))
-        slopes = np.asarray(slopes / slopes.max(), dtype=np.float64)
+        slopes = np.array(
+            [widths @ normal_density(scores(at)) for _, widths, at in map(Slices.of, risks)]
+        )
+        slopes /= slopes.max()
         loadings = (
             self._matrix @ slopes / math.sqrt(max(float(slopes @ self._matrix @ slopes), 1e-9))
         )

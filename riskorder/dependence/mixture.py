@@ -35,9 +35,7 @@ class DependenceMixture(Dependence):
     weights: Array = attrs.field(eq=array_key)
 
     def __init__(self, dependences: Iterable[Dependence], weights: Numbers) -> None:
-        arguments.refuse_set("dependences", dependences)
-        checked = arguments.as_each("dependences", dependences, "dependences", as_dependence)
-        parts, shares = arguments.as_weighted("dependences", checked, weights)
+        parts, shares = arguments.as_mixed("dependences", dependences, weights, as_dependence)
         self._fill(dependences=parts, weights=shares)
 
     def __repr__(self) -> str:

@@ -10,7 +10,6 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-import attrs
 import numpy as np
 
 from riskorder.dependence.ranked import Ranked
@@ -23,37 +22,16 @@ from riskorder.numerics.types import Array, Integers
 from riskorder.risks.accuracy import Accuracy
 from riskorder.risks.base import Risk
 from riskorder.risks.discrete import from_atoms, table_of
-from riskorder.risks.enclosures import Errors
 from riskorder.risks.estimate import Estimate
-from riskorder.risks.facts import ErrorSource, Facts
+from riskorder.risks.facts import ATOMS_A_CELL, BetweenNodes, Facts
 from riskorder.risks.fallbacks import has_infinite_mean
-from riskorder.risks.far_tail import FarTail
+from riskorder.risks.far_tail import FarTail, large_terms
 from riskorder.risks.target import NARROWEST_TAIL, WIDEST_TAIL
 
 _MAX_JUMPS = 256
 _MAX_NODES = 1500  # enough for tail values within 0.01%, in about a second
-_ATOMS_A_CELL = 32
 _LANDMARKS = Levels.from_logits(np.array([-24.0, -12, -4, 0, 4, 12, 24]))
 _FIRST_NODES = Levels.from_logits(np.r_[-26:-6:4, -6:40:0.5, 39.501])  # the last cell gives a slope
-
-
-@attrs.frozen(slots=False, eq=False)
-class BetweenNodes(ErrorSource):
-    """The premiums are known at the nodes, and by convexity between them."""
-
-    chords: Chords
-
-    def errors(self, estimate: Risk, d: Array) -> Errors:
-        (lower, upper), own = self.chords(d), estimate._premium_curve(d)
-        return Errors(np.maximum(own - lower, 0.0), np.maximum(upper - own, 0.0))
-
-    def likely_error(self, estimate: Risk, levels: Levels, x: Array) -> Array:
-        nodes = self.chords.nodes
-        widths = np.diff(nodes)[np.searchsorted(nodes, x).clip(1, len(nodes) - 1) - 1]
-        # The atoms follow a smooth curve through the nodes, well inside its bounds.
-        return np.asarray(
-            super().likely_error(estimate, levels, x) / 4 + widths / _ATOMS_A_CELL / 2
-        )
 
 
 class _Marginal(NamedTuple):
@@ -177,12 +155,12 @@ def pair_sum(copula: Ranked, risks: tuple[Risk, ...], facts: Facts) -> Estimate:
             break
         fresh = np.sort(nodes[worst] + widths[worst] / 2)
     sf, cdf = never_rising(sf), np.maximum.accumulate(np.clip(cdf, 0.0, 1.0))
-    values, masses = refined_law(nodes, cdf, sf, _ATOMS_A_CELL)
+    values, masses = refined_law(nodes, cdf, sf, ATOMS_A_CELL)
     if masses[0] and nodes[0] < pivot:  # the mass left of the first node goes to its mean
         values[0] -= small[0] / masses[0]
     far, end = None, float(nodes[-1])
     if end < facts.support[1]:
-        terms = [(risk, end - other._median) for risk, other in (risks, risks[::-1])]
+        terms = large_terms(risks, end)
         far = FarTail.fitted(end, masses[-1], math.inf if any(infinite) else small[-1], terms)
     chords = Chords(nodes, curve - constant * any(infinite), errors, sf)
     sources = BetweenNodes(chords), *Displaced.of([(*each, 1) for each in zip(risks, used)])

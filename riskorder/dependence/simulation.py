@@ -26,7 +26,7 @@ from riskorder.risks.discrete import DiscreteRisk, from_atoms
 from riskorder.risks.enclosures import Errors
 from riskorder.risks.estimate import Estimate
 from riskorder.risks.facts import ErrorSource, Facts
-from riskorder.risks.far_tail import FarTail
+from riskorder.risks.far_tail import FarTail, large_terms
 from riskorder.values import tally
 
 if TYPE_CHECKING:
@@ -135,9 +135,7 @@ def simulated_sum(
     values, far = values.clip(*facts.support), None
     if has_tail:
         end = float(values[-2])
-        rest = end - sum(risk._median for risk in risks)
-        terms = [(risk, rest + risk._median) for risk, _ in distinct]
-        far = FarTail.fitted(end, mass, (values[-1] - end) * mass, terms)
+        far = FarTail.fitted(end, mass, (values[-1] - end) * mass, large_terms(risks, end))
         values[-1] = end
     body = from_atoms(values, masses, Accuracy(Kind.SIMULATED))
     sources = source, *Displaced.of([(risk, risk, count) for risk, count in distinct])

@@ -24,9 +24,7 @@ class Mixture(Distortion):
     weights: Array = attrs.field(eq=array_key)
 
     def __init__(self, distortions: Iterable[Distortion], weights: Numbers) -> None:
-        arguments.refuse_set("distortions", distortions)
-        checked = arguments.as_each("distortions", distortions, "distortions", as_distortion)
-        parts, shares = arguments.as_weighted("distortions", checked, weights)
+        parts, shares = arguments.as_mixed("distortions", distortions, weights, as_distortion)
         self._fill(distortions=parts, weights=shares)
 
     def __repr__(self) -> str:

@@ -282,3 +282,11 @@ def as_list(name: str, value: Any, of: str) -> list[Any]:
 def as_each(name: str, value: Any, of: str, check: Callable[[str, Any], _Part]) -> list[_Part]:
     """The items of a collection, each checked under a name such as ``risks[2]``."""
     return [check(f"{name}[{i}]", item) for i, item in enumerate(as_list(name, value, of))]
+
+
+def as_mixed(
+    name: str, parts: Any, weights: Any, check: Callable[[str, Any], _Part]
+) -> tuple[tuple[_Part, ...], Array]:
+    """`as_weighted`, for parts that are not yet checked."""
+    refuse_set(name, parts)
+    return as_weighted(name, as_each(name, parts, name, check), weights)

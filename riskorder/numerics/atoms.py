@@ -60,6 +60,11 @@ def run_starts(ordered: NDArray[Any]) -> Integers:
     return np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1]]))
 
 
+def ranks_within(counts: Integers) -> Integers:
+    """0, 1, ... up to each count, in a row."""
+    return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+
+
 def distinct(
     ordered: Array, drift: float = SAME_AMOUNT, shift: float = 0.0
 ) -> tuple[Array, Integers | None]:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from riskorder.numerics.atoms import tail_sums
+from riskorder.numerics.atoms import ranks_within, tail_sums
 from riskorder.numerics.types import Array, Integers
 
 _ATOMS, _ATOMS_A_LAW = 1_000_000, 60  # whichever is more; a million take a tenth of a second
@@ -75,7 +75,7 @@ def pooled_betas(weights: Array, a: Array, b: Array, exposures: Array) -> Pooled
     for rows in np.split(np.arange(len(a)), np.unique(cuts[cuts > 0])):
         sizes = counts[rows]
         starts, law = np.cumsum(sizes) - sizes, np.repeat(rows, sizes)
-        logits = low[law] + steps[law] * (np.arange(len(law)) - np.repeat(starts, sizes) + 0.5)
+        logits = low[law] + steps[law] * (ranks_within(sizes) + 0.5)
         odds = np.exp(logits)
         shares = odds / (1 + odds)
         masses = np.exp(a[law] * logits - (a + b)[law] * np.log1p(odds) - at_peak[law])

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskorder.numerics.atoms import masses_between
+from riskorder.numerics.atoms import masses_between, ranks_within
 from riskorder.numerics.types import Array, Integers
 
 
@@ -45,7 +45,7 @@ def refined_law(
     fall = central * np.minimum(room[:-1], room[1:])
     counts = np.broadcast_to(parts, widths.shape)
     cells = np.repeat(np.arange(len(widths)), counts)
-    ranks, counts = np.arange(len(cells)) - (np.cumsum(counts) - counts)[cells], counts[cells]
+    ranks, counts = ranks_within(counts), counts[cells]
     offsets = fall[cells] * ((ranks + 0.5) / counts - 0.5)
     values = nodes[cells] + widths[cells] * (ranks / counts)
     masses = masses_between(below[cells] + offsets, above[cells] - offsets)

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import fft, sparse
 
 from riskorder.numerics.spectra import wrapped_fft
+from riskorder.numerics.survival_sums import DAMPING
 from riskorder.numerics.types import Array, Complexes, Integers
 
-_DAMPING = 7.0  # as in `SurvivalSums`
 _DEPTH = 30.0  # frequencies are followed until the transform is below exp(-30)
 _MOST_POINTS, _FEWEST_POINTS = 2**19, 2**10
 _WORK = 4e7  # atoms times frequencies: about a second
@@ -38,7 +38,7 @@ class ColumnSums:
         owners, spread = np.tile(self.owners, 2), shares * np.tile(masses, 2)
         self.matrix = sparse.csr_array((spread, (owners, columns)), (self.laws, shape[1]))
         # A law's transform is damped by each atom's distance from its heaviest one.
-        damped = self.matrix.multiply(np.exp(-_DAMPING / count * self.points)).tocoo()
+        damped = self.matrix.multiply(np.exp(-DAMPING / count * self.points)).tocoo()
         chances = damped.data / np.bincount(damped.row, damped.data)[damped.row]
         order = np.lexsort((chances, damped.row))
         heaviest = order[np.cumsum(np.bincount(damped.row)) - 1][damped.row]
@@ -50,7 +50,7 @@ class ColumnSums:
         """Some frequencies at a time: the transforms of the points, and of the laws."""
         count, size = self.count, _BATCH // max(self.laws, len(self.points)) + 1
         roots = np.exp(-1j * math.pi / count * np.arange(2 * count))
-        damping = np.exp(-_DAMPING / count * self.points)[:, None]
+        damping = np.exp(-DAMPING / count * self.points)[:, None]
         for start in range(0, len(self.live), size):
             some = slice(start, start + size)
             turns = roots[np.outer(self.points, self.live[some]) % (2 * count)] * damping
@@ -60,13 +60,13 @@ class ColumnSums:
         whole = np.zeros(self.count + 1, dtype=np.complex128)
         whole[self.live] = self.spectrum
         masses = fft.irfft(whole)[: self.count] * np.exp(
-            np.linspace(0, _DAMPING, self.count, endpoint=False)
+            np.linspace(0, DAMPING, self.count, endpoint=False)
         )
         return np.asarray(1 - np.cumsum(masses))
 
     def given_atoms(self, h: Array) -> Array:
         """E[h(S) given each atom]. From the top on, h is 0."""
-        lifted = h * np.exp(np.linspace(0, _DAMPING, self.count, endpoint=False))
+        lifted = h * np.exp(np.linspace(0, DAMPING, self.count, endpoint=False))
         halves = np.where(self.live % self.count == 0, 0.5, 1.0) / self.count
         weights = fft.rfft(lifted, 2 * self.count)[self.live].conj() * self.spectrum * halves
         means = np.zeros(len(self.owners))

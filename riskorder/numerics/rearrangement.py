@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from riskorder.numerics.atoms import ranks_within
 from riskorder.numerics.types import Array, Integers
 
 _COARSEST = 1500
@@ -54,7 +55,7 @@ def _subdivided(coarse: Integers, points: int) -> Integers:
     """Ranks for `points` outcomes. Within a coarse outcome, every other risk runs backwards."""
     count, fewer = coarse.shape
     sizes = np.diff(np.arange(fewer + 1) * points // fewer).astype(np.int32)
-    within = (np.arange(points) - np.repeat(np.cumsum(sizes) - sizes, sizes)).astype(np.int32)
+    within = ranks_within(sizes.astype(np.int64)).astype(np.int32)
     offsets = within, np.repeat(sizes - 1, sizes) - within
     ranks: NDArray[Any] = np.empty((count, points), dtype=np.int32)
     by_rank = np.empty_like(sizes)

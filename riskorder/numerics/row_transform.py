@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import fft, sparse, special
 
+from riskorder.numerics.atoms import ranks_within
 from riskorder.numerics.convolution import too_many_atoms
 from riskorder.numerics.laws import Laws
 from riskorder.numerics.special import complex_log1p
@@ -159,8 +160,7 @@ def _log_series_terms(variables: int, degree: int) -> tuple[Array, Array]:
     powers = np.zeros((0, 1))
     for _ in range(variables):
         room = (degree + 1 - powers.sum(axis=0)).astype(np.int64)
-        rising = np.arange(room.sum()) - np.repeat(np.cumsum(room) - room, room)
-        powers = np.vstack([np.repeat(powers, room, axis=1), rising])
+        powers = np.vstack([np.repeat(powers, room, axis=1), ranks_within(room)])
     powers = powers[:, 1:]
     total = powers.sum(axis=0)
     sizes = special.factorial(total - 1) / special.factorial(powers).prod(axis=0)

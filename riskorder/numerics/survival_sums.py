@@ -16,7 +16,7 @@ from riskorder.numerics.types import Array, Complexes
 
 # With the lattice padded to twice its length, exp(-14) of the tail wraps around, and rounding
 # grows by exp(7), to about 1e-13.
-_DAMPING = 7.0
+DAMPING = 7.0
 
 
 class SurvivalSums:
@@ -24,9 +24,9 @@ class SurvivalSums:
 
     def __init__(self, count: int) -> None:
         self.count, self.size = count, fft.next_fast_len(2 * count, real=True)
-        self.damping = np.exp(-_DAMPING / count * np.arange(count))[:, None]
+        self.damping = np.exp(-DAMPING / count * np.arange(count))[:, None]
         angles = 2 * math.pi / self.size * np.arange(self.size // 2 + 1)
-        self.drop = -np.expm1(-_DAMPING / count - 1j * angles)[:, None]  # 1 - z
+        self.drop = -np.expm1(-DAMPING / count - 1j * angles)[:, None]  # 1 - z
 
     def transform(self, sf: Array) -> Complexes:
         return np.asarray(fft.rfft(sf * self.damping, self.size, axis=0))

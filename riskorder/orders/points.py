@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from riskorder.numerics.atoms import ranks_within
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.roots import first_past_zero
 from riskorder.numerics.types import Array, Integers
@@ -39,8 +40,7 @@ def _with_atoms(
     for risk in (a, b):
         starts, stops = (np.searchsorted(risk.values, edges[cells + k]) for k in (0, 1))
         counts = -((starts - stops) // stride)
-        offsets = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
-        points.append(risk.values[np.repeat(starts, counts) + stride * offsets])
+        points.append(risk.values[np.repeat(starts, counts) + stride * ranks_within(counts)])
     return np.unique(np.concatenate(points))
 
 

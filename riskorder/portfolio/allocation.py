@@ -24,6 +24,7 @@ from riskorder.portfolio.names import Names
 from riskorder.portfolio.small_groups import small_groups
 from riskorder.portfolio.splitting import TARGET, event_shares, split
 from riskorder.portfolio.totals import Marginals
+from riskorder.portfolio.trees import is_comonotonic
 from riskorder.risks.base import Risk, has_finite_mean
 from riskorder.risks.discrete import table_of
 from riskorder.risks.slices import Slices
@@ -71,7 +72,7 @@ def _blocks(book: Portfolio) -> list[Integers]:
     if isinstance(marginals, Policies):
         small, others = small_groups(marginals, others)
         labels[grouping.unlinked] = -1
-        labels[np.bincount(grouping.leaders)[grouping.leaders] == 1] = -2
+        labels[grouping.alone] = -2
         for groups in small:
             labels[groups.members] = -1
     for group in others if isinstance(marginals, Policies) else grouping.all_groups():
@@ -105,7 +106,7 @@ def _of_one_group(book: Portfolio, g: Distortion) -> list[Array]:
 def _exact_shares(book: Portfolio, g: Distortion) -> Array | None:
     if book._parts:
         return None
-    if not book._grouping.leaders.any() and not book._grouping.linked:
+    if is_comonotonic(book):
         return alone(book._marginals, g)
     return listed_shares(book._marginals, book._grouping, g)
 
@@ -133,8 +134,7 @@ def _shares(book: Portfolio, g: Distortion) -> Array:
 def allocate(book: Portfolio, g: Distortion) -> Array:
     """A share for each leaf."""
     shares = _exact_shares(book, g)
-    is_comonotonic = not book._grouping.leaders.any() and not book._grouping.linked
-    if shares is not None and (is_comonotonic or not book.total()._accuracy.enclosed):
+    if shares is not None and (is_comonotonic(book) or not book.total()._accuracy.enclosed):
         return shares
     figure, smooth = book.total().certainty_equivalent(g), _smoothed(g)
     if shares is None:

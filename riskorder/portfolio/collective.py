@@ -33,8 +33,7 @@ def collective(marginals: Marginals, grouping: Grouping) -> Risk:
 
     atoms, groups = [np.zeros((2, 0))], grouping.linked
     if isinstance(marginals, Policies):
-        leaders = grouping.leaders
-        alone = np.bincount(leaders)[leaders] == 1
+        leaders, alone = grouping.leaders, grouping.alone
         laws = marginals.summands(leaders, grouping.unlinked & ~alone)
         atoms.append(np.array([marginals.amounts[alone], marginals.probabilities[alone]]))
         atoms.append(np.array([laws.amounts, laws.probabilities]))

@@ -17,6 +17,7 @@ from riskorder.errors import UndecidedError
 from riskorder.numerics.types import Integers
 from riskorder.portfolio.grouping import Group
 from riskorder.portfolio.names import Names
+from riskorder.portfolio.small_groups import LARGEST
 from riskorder.portfolio.totals import risks_of, with_the_mean_of
 from riskorder.risks.base import Risk, varying
 from riskorder.risks.discrete import constant
@@ -28,8 +29,6 @@ from riskorder.values import cached_property
 
 if TYPE_CHECKING:
     from riskorder.portfolio.portfolio import Portfolio
-
-_SMALL = 10  # policies in a group whose exact total serves as both its bounds, if there are many
 
 
 @attrs.frozen(slots=False, repr=False)
@@ -95,14 +94,17 @@ def _conditional_means(book: Portfolio, dependence: Dependence) -> ConditionalMe
 
 
 def bounded_groups(book: Portfolio) -> list[Group]:
-    """The groups under a copula or shock. Any other group's own total is both of its bounds."""
+    """The groups under a copula or shock. Any other group's own total is both of its bounds.
+
+    So it is for small groups of policies, if they are many.
+    """
     risks, linked = book._marginals, book._grouping.linked
-    are_many = isinstance(risks, Policies) and len(linked) > _SMALL
+    are_many = isinstance(risks, Policies) and len(linked) > LARGEST
     return [
         group
         for group in linked
         if isinstance(group.dependence, Parametric | DependenceMixture)
-        and not (are_many and len(group.members) <= _SMALL)
+        and not (are_many and len(group.members) <= LARGEST)
         and len(varying(risks_of(risks, group))) > 1
     ]
 

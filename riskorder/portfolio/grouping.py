@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from riskorder.dependence.base import Dependence
 from riskorder.dependence.extremes import Comonotonic, Independent
@@ -111,12 +112,21 @@ class Grouping(Value):
     linked: tuple[Group, ...]
 
     @classmethod
+    def of(cls, leaders: NDArray[Any], linked: Iterable[Group]) -> Grouping:
+        return cls._trusted(leaders=leaders, linked=tuple(sorted(linked, key=lambda g: g.members)))
+
+    @classmethod
     def independent(cls, count: int) -> Grouping:
         return cls._trusted(leaders=np.arange(count, dtype=np.int32), linked=())
 
     @cached_property
     def followers(self) -> Integers:
         return np.flatnonzero(self.leaders != np.arange(len(self.leaders), dtype=np.int32))
+
+    @cached_property
+    def alone(self) -> Mask:
+        """Risks that are on their own."""
+        return np.asarray(np.bincount(self.leaders)[self.leaders] == 1)
 
     @cached_property
     def unlinked(self) -> Mask:
@@ -180,9 +190,7 @@ class Grouping(Value):
                     leaders[positions] = positions
                 elif len(positions) > 1 and not isinstance(dependence, Comonotonic):
                     linked.append(Group.sorted(positions, dependence))
-        return Grouping._trusted(
-            leaders=leaders, linked=tuple(sorted(linked, key=lambda g: g.members))
-        )
+        return Grouping.of(leaders, linked)
 
     def taken(self, order: Integers, risks: Sequence[Risk] | Policies) -> Grouping:
         """The groups of the `risks`, of which the one at position i came from ``order[i]``."""
@@ -204,6 +212,4 @@ class Grouping(Value):
                 leaders[positions] = positions
             elif len(kept) > 1 and not isinstance(dependence, Comonotonic):
                 linked.append(Group.sorted(positions, dependence))
-        return Grouping._trusted(
-            leaders=leaders, linked=tuple(sorted(linked, key=lambda g: g.members))
-        )
+        return Grouping.of(leaders, linked)

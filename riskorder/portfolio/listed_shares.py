@@ -78,7 +78,7 @@ def _bulk(marginals: Marginals, grouping: Grouping) -> Mask:
     if not isinstance(marginals, Policies) or len(marginals) <= _FEW_POLICIES:
         return np.zeros(len(marginals), dtype=bool)
     amounts, chances = marginals.amounts, marginals.probabilities
-    alone = np.bincount(grouping.leaders)[grouping.leaders] == 1
+    alone = grouping.alone.copy()
     with np.errstate(divide="ignore"):
         rarity = np.abs(special.logit(chances))
     # The series must die out before its terms reach into the tail, where h grows without bound.

@@ -87,9 +87,7 @@ def spliced(book: Portfolio, opened: Mapping[int, Portfolio]) -> Portfolio:
     return book._trusted(
         _names=Names.of(names if len(set(names)) == len(names) else range(len(names))),
         _marginals=_joined(pieces),
-        _grouping=Grouping._trusted(
-            leaders=leaders.astype(np.int32), linked=tuple(sorted(linked, key=lambda g: g.members))
-        ),
+        _grouping=Grouping.of(leaders.astype(np.int32), linked),
         _parts=tuple(sorted(parts, key=lambda item: item[0])),
     )
 

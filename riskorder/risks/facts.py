@@ -10,11 +10,14 @@ import attrs
 import numpy as np
 
 from riskorder.errors import UndecidedError
+from riskorder.numerics.chords import Chords
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import Array
 from riskorder.risks import fallbacks
 from riskorder.risks.base import Risk
 from riskorder.risks.enclosures import Errors
+
+ATOMS_A_CELL = 32  # between two retentions at which a premium is known
 
 
 class LowestAtom(NamedTuple):
@@ -105,6 +108,23 @@ class Tabulated(ErrorSource):
 
     def likely_error(self, estimate: Risk, levels: Levels, x: Array) -> Array:
         return self._at(self.likely, x)
+
+
+@attrs.frozen(slots=False, eq=False)
+class BetweenNodes(ErrorSource):
+    """The premiums are known at the nodes, and by convexity between them."""
+
+    chords: Chords
+
+    def errors(self, estimate: Risk, d: Array) -> Errors:
+        (lower, upper), own = self.chords(d), estimate._premium_curve(d)
+        return Errors(np.maximum(own - lower, 0.0), np.maximum(upper - own, 0.0))
+
+    def likely_error(self, estimate: Risk, levels: Levels, x: Array) -> Array:
+        nodes = self.chords.nodes
+        widths = np.diff(nodes)[np.searchsorted(nodes, x).clip(1, len(nodes) - 1) - 1]
+        # The atoms follow a smooth curve through the nodes, well inside its bounds.
+        return np.asarray(super().likely_error(estimate, levels, x) / 4 + widths / ATOMS_A_CELL / 2)
 
 
 class NoLimits:

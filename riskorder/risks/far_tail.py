@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from riskorder.numerics.types import TINY, Array, Function
 from riskorder.risks.base import Risk
 from riskorder.risks.enclosures import beyond_floats
 from riskorder.risks.families.exponential import Exponential
+from riskorder.values import tally
 
 # A term that explains less than this share of the tail is not what drives it.
 _LEAST_SHARE = 1e-7
@@ -36,6 +37,12 @@ def _plain_tail(term: Risk, needed: float, chance: float) -> tuple[Risk, float, 
         best = int(np.argmin(np.nan_to_num(np.abs(np.array(bends[1:]) - bends[0]), nan=np.inf)))
         stretch = float((own[1] - own[0]) / (others[best][1] - others[best][0]))
     return laws[best], float(others[best][0]), stretch if 0 < stretch < math.inf else 1.0
+
+
+def large_terms(risks: Sequence[Risk], end: float) -> list[tuple[Risk, float]]:
+    """Each term, with the amount that takes the sum to `end` while the others are usual."""
+    rest = end - sum(risk._median for risk in risks)
+    return [(risk, rest + risk._median) for risk, _ in tally(risks)]
 
 
 class FarTail(NamedTuple):

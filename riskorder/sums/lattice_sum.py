@@ -80,7 +80,7 @@ class _Size(NamedTuple):
         return cls(cap, mean, float(masses @ np.maximum(offsets[:-1], offsets[1:]) ** 2))
 
 
-def step_too_small(step: float, span: float) -> TooLargeError:
+def _step_too_small(step: float, span: float) -> TooLargeError:
     return TooLargeError(
         f"step is {step:g}: the total would need {span / step:.3g} lattice points, past the limit "
         f"of {MAX_POINTS:,}; pass step={round_step(span / MAX_POINTS):g} or more, or no step"
@@ -182,7 +182,7 @@ class _Lattices:
             width = width if self.usual_points == _DIRECT_POINTS and self.fixed else 2 * width
             return self.grid(self.step_for(width, self.usual_points), start + width)
         if width / self.step > MAX_POINTS:
-            raise step_too_small(self.step, width)
+            raise _step_too_small(self.step, width)
         # The user's own lattice goes as far as it can at little cost.
         needed = width / self.step
         count = min(max(2 * needed, min(16 * needed, 2**20), _FEWEST_POINTS), MAX_POINTS)

@@ -15,7 +15,7 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from riskorder.dependence.factors.base import COARSE, Factor
+from riskorder.dependence.factors.base import COARSE, Factor, alike_risks
 from riskorder.dependence.factors.quadrature import Probes, panels
 from riskorder.dependence.stand_ins import Displaced
 from riskorder.numerics.atoms import masses_between, never_rising, tail_sums
@@ -30,9 +30,9 @@ from riskorder.risks.discrete import from_atoms, table_of, tables_of
 from riskorder.risks.discretization import LeftEnd, has_heavy_tail
 from riskorder.risks.estimate import Estimate
 from riskorder.risks.facts import Facts, LowestAtom, Tabulated
-from riskorder.risks.far_tail import FarTail
+from riskorder.risks.far_tail import FarTail, large_terms
 from riskorder.risks.slices import LEVEL_MESH, edges_of, mean_sf
-from riskorder.values import cached_property, tally_key
+from riskorder.values import cached_property
 
 _MOST_TERMS = 2500
 _MAX_WORK = 80_000  # distinct risks times quadrature nodes: about half a minute
@@ -97,19 +97,12 @@ class Rung(NamedTuple):
     beyond: float  # about the chance of passing its top
 
 
-def _terms(factor: Factor, risks: Sequence[Risk]) -> dict[object, list[int]]:
-    members: dict[object, list[int]] = {}
-    for i, kind in enumerate(factor.kinds(np.arange(len(risks))).tolist()):
-        members.setdefault((tally_key(risks[i]), kind), []).append(i)
-    return members
-
-
 class FactorLattices:
     """Makes the lattices of one sum."""
 
     def __init__(self, factor: Factor, risks: Sequence[Risk]) -> None:
         self.factor, self.risks = factor, risks
-        groups = _terms(factor, risks).values()
+        groups = alike_risks(factor, risks)
         self.terms = [Term.of(risks[at[0]], at) for at in groups if not is_constant(risks[at[0]])]
         self.copies = np.array([len(term.members) for term in self.terms])
         sure = [risk.support()[0] for risk in risks if is_constant(risk)]
@@ -125,7 +118,7 @@ class FactorLattices:
     @classmethod
     def of(cls, factor: Factor, risks: Sequence[Risk]) -> FactorLattices | None:
         """None if there is too much work, or a tail of gains that no lattice can follow."""
-        distinct = [risks[members[0]] for members in _terms(factor, risks).values()]
+        distinct = [risks[members[0]] for members in alike_risks(factor, risks)]
         if len(distinct) > _MOST_TERMS or any(has_heavy_tail(r, False, _RARITY) for r in distinct):
             return None
         lattices = cls(factor, risks)
@@ -322,9 +315,7 @@ class FactorLattices:
         body = from_atoms(values, masses, Accuracy(kind, shift=shift))
         far, end = None, body.support()[1]
         if end < facts.support[1] and not self.lattice:
-            rest = end - sum(risk._median for risk in self.risks)
-            large = [(term.risk, rest + term.risk._median) for term in self.terms]
-            far = FarTail.fitted(end, body.probabilities[-1], unseen, large)
+            far = FarTail.fitted(end, body.probabilities[-1], unseen, large_terms(self.risks, end))
         if not far and math.isfinite(unseen):
             errors = errors + unseen
         if math.isfinite(facts.support[0]):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import interpolate, special
 
-from riskorder.dependence.factors.base import FINE, Factor, Measure
+from riskorder.dependence.factors.base import FINE, Factor, Measure, alike_policies, alike_risks
 from riskorder.dependence.factors.quadrature import Probes, panels
 from riskorder.numerics.atoms import run_starts
 from riskorder.numerics.levels import Levels
@@ -25,7 +25,6 @@ from riskorder.risks.facts import Facts, Tabulated
 from riskorder.risks.far_tail import FarTail
 from riskorder.risks.slices import Slices
 from riskorder.sums.policies import Policies
-from riskorder.values import tally_key
 
 _ATOMS = 100_000  # of a bound, whose quantiles are then right to about 1e-4
 _ERROR = 3e-4  # of its premiums, mostly from the slices far out
@@ -45,19 +44,13 @@ class Layers(NamedTuple):
     copies: Array
 
     @classmethod
-    def of(cls, risks: Sequence[Risk], kinds: Array) -> Layers:
+    def of(cls, factor: Factor, risks: Sequence[Risk]) -> Layers:
         if isinstance(risks, Policies):
-            live = np.flatnonzero(risks.varying)
-            keys = np.array([np.abs(risks.amounts), risks.levels.logits(), kinds])[:, live]
-            order = np.lexsort(keys)
-            starts = np.flatnonzero(np.append(True, np.diff(keys[:, order]).any(axis=0)))
-            at, copies = live[order[starts]], np.diff(starts, append=len(live)).astype(np.float64)
+            members, starts = alike_policies(factor, risks)
+            at, copies = members[starts], np.diff(starts, append=len(members)).astype(np.float64)
             low = math.fsum(risks.lows)
             return cls(low, np.abs(risks.amounts[at]), risks.levels.select(at), at, copies)
-        groups: dict[object, list[int]] = {}
-        for i, risk in enumerate(risks):
-            groups.setdefault((tally_key(risk), kinds[i]), []).append(i)
-        firsts, counts = np.array([(at[0], len(at)) for at in groups.values()]).T
+        firsts, counts = np.array([(at[0], len(at)) for at in alike_risks(factor, risks)]).T
         lows, widths, levels = zip(*(Slices.of(risks[i]) for i in firsts))
         sizes = list(map(len, widths))
         return cls(
@@ -76,7 +69,7 @@ class ConditionalMeans:
 
     def __init__(self, factor: Factor, risks: Sequence[Risk]) -> None:
         self.factor = factor
-        self.layers = layers = Layers.of(risks, factor.kinds(np.arange(len(risks))))
+        self.layers = layers = Layers.of(factor, risks)
         self.marks = factor.marks(layers.levels, layers.members)
         self.widths = layers.widths * layers.copies
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import optimize, special
 
-from riskorder.dependence.factors.base import Factor, Precision
+from riskorder.dependence.factors.base import Factor, Precision, alike_policies
 from riskorder.dependence.factors.quadrature import Panel, Probes, panels
 from riskorder.numerics.atoms import tail_sums
 from riskorder.numerics.gauss_rules import interpolation
@@ -54,21 +54,15 @@ class FactorBook:
         self, factor: Factor, policies: Policies, step: float, precision: Precision
     ) -> None:
         self.factor, self.step, self.precision = factor, step, precision
-        self.members = members = np.flatnonzero(policies.varying)
-        amounts, levels = np.abs(policies.amounts[members]), policies.levels.select(members)
-        keys = np.array([amounts, levels.logits(), factor.kinds(members)])
-        order = np.lexsort(keys)
-        fresh = np.append(True, (np.diff(keys[:, order]) != 0).any(axis=0))
-        self.which = np.empty(len(order), dtype=np.int64)
-        self.which[order] = np.cumsum(fresh) - 1
-        firsts, counts = order[fresh], np.bincount(self.which).astype(np.float64)
-        self.marks = factor.marks(levels.select(firsts), members[firsts])
-        cuts = Levels(levels.below[firsts, None], levels.above[firsts, None])
-        self.probes = Probes(members[firsts], cuts, counts)
-
+        self.members, starts = alike_policies(factor, policies)
+        firsts, sizes = self.members[starts], np.diff(starts, append=len(self.members))
+        self.which, counts = np.repeat(np.arange(len(sizes)), sizes), sizes.astype(np.float64)
+        levels = policies.levels.select(firsts)
+        self.marks = factor.marks(levels, firsts)
+        self.probes = Probes(firsts, Levels(levels.below[:, None], levels.above[:, None]), counts)
         self.low, lattice = typed_sum(policies.lows), policies._lattice
         self.lattice = lattice if lattice and lattice.step == step else None
-        steps = np.add(*whole_steps(amounts[firsts], step))
+        steps = np.add(*whole_steps(np.abs(policies.amounts[firsts]), step))
         self.sizes = Sizes(np.rint(steps) if self.lattice else steps, counts)
 
     def values(self, indices: Integers) -> Array:

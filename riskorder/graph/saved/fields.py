@@ -14,6 +14,7 @@ import numpy as np
 
 from riskorder.errors import InvalidInputError
 from riskorder.inputs.shown import shown
+from riskorder.numerics.atoms import ranks_within
 from riskorder.numerics.types import Array, Integers
 from riskorder.risks.accuracy import TYPED, Accuracy, Floor, Kind
 from riskorder.values import read_only
@@ -204,8 +205,7 @@ def _read_runs(raw: Any) -> Integers:
     )
     firsts, steps, counts = numbers.astype(np.int64).T
     require(counts.sum() <= MAX_ROWS, f"there are more than {MAX_ROWS:,} positions")
-    ranks = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
-    return np.asarray(np.repeat(firsts, counts) + np.repeat(steps, counts) * ranks)
+    return np.asarray(np.repeat(firsts, counts) + np.repeat(steps, counts) * ranks_within(counts))
 
 
 POSITIONS = _plain(_write_runs, _read_runs)

@@ -32,8 +32,7 @@ class HazardFamily(Family):
         return -np.expm1(-self._hazard(x))
 
     def _quantile_inside(self, levels: Levels) -> Array:
-        log_sf = np.where(levels.in_right_tail, np.log(levels.above), np.log1p(-levels.below))
-        return self._inverse_hazard(-log_sf)
+        return self._inverse_hazard(levels.mirrored().depths())
 
     def _limited_mean(self, u: Array) -> Array:
         return np.where(u > 0, self._mean_up_to(np.maximum(u, 0.0)), u)

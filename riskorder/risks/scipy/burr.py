@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from riskorder.numerics.levels import Levels
-from riskorder.numerics.special import upper_beta
+from riskorder.numerics.special import log_expm1, upper_beta
 from riskorder.numerics.types import Array
 from riskorder.risks.scipy.formulas import Formulas
 
@@ -61,12 +61,6 @@ class _Burr(Formulas):
         return self.mean() * self._biased_tail(u, right=False) if self.mean() < math.inf else None
 
 
-def _log_odds_at(tail: Array, rest: Array, power: float) -> Array:
-    """The y with (1 + exp(y)) ** -power = tail."""
-    depth = -np.where(tail < 0.5, np.log(tail), np.log1p(-rest)) / power
-    return np.asarray(depth + np.log(-np.expm1(-depth)))
-
-
 @attrs.frozen(slots=False, repr=False)
 class BurrXII(_Burr):
     """P(X > x) = (1 + x ** c) ** -d."""
@@ -84,7 +78,7 @@ class BurrXII(_Burr):
         return -np.expm1(self.d * special.log_expit(-self._log_odds(x)))
 
     def _quantile_inside(self, levels: Levels) -> Array:
-        return np.exp(_log_odds_at(levels.above, levels.below, self.d) / self.c)
+        return np.exp(log_expm1(levels.mirrored().depths() / self.d) / self.c)
 
 
 @attrs.frozen(slots=False, repr=False)
@@ -104,4 +98,4 @@ class BurrIII(_Burr):
         return np.exp(self.d * special.log_expit(self._log_odds(x)))
 
     def _quantile_inside(self, levels: Levels) -> Array:
-        return np.exp(-_log_odds_at(levels.below, levels.above, self.d) / self.c)
+        return np.exp(-log_expm1(levels.depths() / self.d) / self.c)

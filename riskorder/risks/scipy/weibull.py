@@ -37,8 +37,7 @@ class Weibull(Formulas):
         return -np.expm1(-(x**self.shape))
 
     def _quantile_inside(self, levels: Levels) -> Array:
-        log_sf = np.where(levels.in_right_tail, np.log(levels.above), np.log1p(-levels.below))
-        return np.asarray((-log_sf) ** (1 / self.shape))
+        return np.asarray(levels.mirrored().depths() ** (1 / self.shape))
 
     def _premium_terms(self, d: Array) -> tuple[Array, Array]:
         beyond = self.mean() * special.gammaincc(1 + 1 / self.shape, d**self.shape)
