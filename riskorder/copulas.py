@@ -1,6 +1,6 @@
 """Copulas: dependences with a parameter, for any marginals.
 
-Totals are deterministic, except under a correlation matrix that has more than one factor.
+Totals are deterministic wherever the copula has one factor to condition on, or joins only a pair.
 """
 
 from riskorder.dependence.archimedean import Clayton, Frank, Gumbel

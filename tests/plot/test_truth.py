@@ -128,3 +128,11 @@ def test_labels_keep_text_and_stay_distinct():
 def test_money():
     amounts = [999_999.9, 1e12, -2.5e6, 1e-7, 3e20, -0.0, np.inf]
     assert list(map(money, amounts)) == ["1m", "1tn", "-2.5m", "1e-7", "3e+20", "0", "infinite"]
+
+
+def test_a_comparison_of_tails_has_its_band():
+    rough = ro.independent_sum([ro.Exponential(1), ro.Exponential(2)], step=0.2)
+    ax = plot.comparison(rough, ro.Exponential(3), "stochastic")
+    x = ax.lines[0].get_xdata()[100]
+    low, high = band_at(ax, x)
+    assert low < 2 * np.exp(-x / 2) - np.exp(-x) < high and "error bounds" in keys(ax)

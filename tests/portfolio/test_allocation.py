@@ -145,3 +145,20 @@ def test_diversification():
     )
     with pytest.raises(ro.UndecidedError):
         P([ro.Pareto(0.9, 1)] * 2).diversification(TAIL)
+
+
+def test_a_large_book_on_a_lattice_against_binomial_laws():
+    from scipy import stats
+
+    book = ro.Portfolio.from_policies(np.repeat([1, 2], 3000), np.repeat([0.2, 0.1], 3000))
+    shares = list(book.allocate(ro.distortions.TailValueAtRisk(0.99)).values())
+    ones, twos = np.ogrid[:900, :600]
+    masses, sums = (
+        stats.binom.pmf(ones, 3000, 0.2) * stats.binom.pmf(twos, 3000, 0.1),
+        ones + 2 * twos,
+    )
+    edge = book.total().quantile(0.99)
+    part = (0.01 - masses[sums > edge].sum()) / masses[sums == edge].sum()
+    weights = masses * ((sums > edge) + part * (sums == edge)) / 0.01
+    expected = np.sum(weights * ones) / 3000, np.sum(weights * 2 * twos) / 3000
+    assert (shares[0], shares[-1]) == pytest.approx(expected, rel=1e-8)
