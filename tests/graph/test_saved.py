@@ -11,6 +11,7 @@ from scipy import stats
 
 import riskorder as ro
 from riskorder.graph.saved.nodes import KINDS
+from tests import expressions
 from tests.conftest import ROOT
 from tests.graph import every_kind
 from tests.oracle import close
@@ -218,3 +219,15 @@ def test_any_one_change_opens_or_is_refused_clearly(tmp_path_factory, data, valu
         assert "study.json" in str(error) or "name is" in str(error)
     else:
         assert len(graph) == 3 and graph.riskiest()
+
+
+@pytest.mark.parametrize("seed", range(14))
+def test_random_compositions_come_back_with_their_numbers(seed, tmp_path):
+    try:
+        risk = expressions.expression(np.random.default_rng(seed), 2).risk
+    except ro.InvalidInputError as error:
+        assert "gains with an infinite mean" in str(error)
+        return
+    back = reloaded(ro.OrderGraph({"it": risk}), tmp_path)["it"]
+    points = risk.quantile([0.2, 0.5, 0.8])
+    assert back == risk and (back.sf(points) == risk.sf(points)).all()

@@ -20,6 +20,14 @@ from riskorder.risks.accuracy import TYPED, Accuracy, Floor, Kind
 from riskorder.values import read_only
 
 _INFINITIES = {"inf": math.inf, "-inf": -math.inf}
+_WORDS: dict[type, str] = {
+    int: "a whole number",
+    float: "a number",
+    bool: "true or false",
+    str: "text",
+    list: "a list",
+    dict: "an object",
+}
 _DEEPEST_NAME = 20
 MAX_ROWS = 10_000_000
 _INLINE = 16  # a longer column is a node of its own, which many can share
@@ -44,7 +52,8 @@ def require(holds: object, what: str) -> None:
 
 def expect(raw: Any, *kinds: type) -> Any:
     """JSON's own types only, so that true is no number."""
-    require(type(raw) in kinds, f"found {shown(raw)} where a {kinds[0].__name__} belongs")
+    if type(raw) not in kinds:
+        raise InvalidInputError(f"found {shown(raw)} where {_WORDS[kinds[0]]} belongs")
     return raw
 
 

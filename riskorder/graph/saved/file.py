@@ -158,9 +158,8 @@ def read(given: PathLike) -> Study:
         for own in verdicts:
             a, b, relation, basis, _ = record(own, "a", "b", "relation", "basis", "reasons")
             pair = read_name(a), read_name(b)
-            require(
-                all(name in names for name in pair), f"{shown(pair)} are not two of its scenarios"
-            )
+            for name in pair:
+                require(name in names, f"no scenario is named {shown(name)}")
             study.verdicts.append((*pair, Relation(relation), Basis(basis)))
     return study
 
