@@ -252,14 +252,17 @@ class OrderGraph:
         return attrs.evolve(found, names=(f"'{a}'", f"'{b}'"))
 
     def _comparison(self, i: int, j: int) -> Comparison:
+        direct = self._relations.direct(i, j)
+        return self._chained(i, j) if direct is None else direct
+
+    def _chained(self, i: int, j: int, *, brief: bool = False) -> Comparison:
+        """A `brief` one only names the steps."""
         relations = self._relations
-        if (direct := relations.direct(i, j)) is not None:
-            return direct
         up, down, names = relations.precedes[i, j], relations.precedes[j, i], self.names
         steps = relations.chain(*((i, j) if up else (j, i)))
         reasons = tuple(
-            f"'{names[low]}' {'=' if step.relation is Relation.EQUAL else '<'} '{names[high]}': "
-            f"{' '.join(step.reasons)}"
+            f"'{names[low]}' {'=' if step.relation is Relation.EQUAL else '<'} '{names[high]}'"
+            + ("." if brief else f": {' '.join(step.reasons)}")
             for low, high, step in steps
         )
         relation = Relation.EQUAL if up and down else Relation.LESS if up else Relation.GREATER

@@ -185,11 +185,17 @@ class Relations:
         except RiskOrderError as error:
             return undecided(self.order, f"The comparison failed: {error}.")
 
-    def direct(self, i: int, j: int) -> Comparison | None:
-        """How i stands to j, unless only a chain says so."""
+    def recorded(self, i: int, j: int) -> Comparison | None:
+        """How i stands to j, if that pair was settled on its own."""
         known = self.found.get(pair := (min(i, j), max(i, j)))
         if known is not None and (known.proven or self._is_open(i, j) or pair in self.unchained):
             return known if i < j else known._reversed()
+        return None
+
+    def direct(self, i: int, j: int) -> Comparison | None:
+        """How i stands to j, unless only a chain says so."""
+        if (known := self.recorded(i, j)) is not None:
+            return known
         if (proven := self.theorem(i, j)) is not None:
             return proven
         return self.computed(i, j) if self.screened[i, j] or i == j else None

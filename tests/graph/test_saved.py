@@ -231,3 +231,10 @@ def test_random_compositions_come_back_with_their_numbers(seed, tmp_path):
     back = reloaded(ro.OrderGraph({"it": risk}), tmp_path)["it"]
     points = risk.quantile([0.2, 0.5, 0.8])
     assert back == risk and (back.sf(points) == risk.sf(points)).all()
+
+
+def test_a_chained_verdict_names_its_steps(tmp_path):
+    reloaded(ro.OrderGraph({k: ro.Exponential(k) for k in (3, 2, 1)}), tmp_path)
+    first, chained, _ = json.loads((tmp_path / "study.json").read_text("utf-8"))["verdicts"]
+    assert "Parameter criterion" in first["reasons"][0] and chained["relation"] == "greater"
+    assert chained["reasons"] == ["'1' < '2'.", "'2' < '3'.", "The order is transitive."]

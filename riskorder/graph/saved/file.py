@@ -18,6 +18,7 @@ from riskorder.graph.saved.fields import expect, read_name, record, require, wri
 from riskorder.graph.saved.nodes import Reader, Writer, as_json
 from riskorder.inputs.shown import shown
 from riskorder.orders.compare import Scenario
+from riskorder.orders.comparison import Comparison
 from riskorder.orders.terms import Basis, Order, Relation
 
 if TYPE_CHECKING:
@@ -43,6 +44,14 @@ def _as_path(path: PathLike) -> Path:
     return Path(path)
 
 
+def _as_settled(graph: OrderGraph, i: int, j: int) -> Comparison:
+    """A search for a shorter proof than the chain would take seconds a pair on a large book."""
+    relations = graph._relations
+    if relations.screened[i, j] or relations.recorded(i, j) is not None:
+        return graph._comparison(i, j)
+    return graph._chained(i, j, brief=True)
+
+
 def _text(graph: OrderGraph) -> str:
     nodes, scenarios, names = Writer(), [], graph.names
     for name in names:
@@ -53,7 +62,7 @@ def _text(graph: OrderGraph) -> str:
     is_small = len(names) <= _ALL_PAIRS
     if is_small:
         pairs = itertools.combinations(range(len(names)), 2)
-        found = [(names[i], names[j], graph._comparison(i, j)) for i, j in pairs]
+        found = [(names[i], names[j], _as_settled(graph, i, j)) for i, j in pairs]
         verdicts = [(a, b, own.relation, own.basis, list(own.reasons)) for a, b, own in found]
     else:
         edges = graph.hasse().edges(data=True)
