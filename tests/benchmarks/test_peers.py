@@ -1,6 +1,5 @@
 """Each benchmark checks its answer, then times us and the peer side by side."""
 
-import logging
 import math
 
 import numpy as np
@@ -8,7 +7,7 @@ import pytest
 from scipy import signal
 
 from tests.benchmarks import workloads
-from tests.benchmarks.timing import best_time, report
+from tests.benchmarks.timing import best_time, in_new_process, report
 
 
 def fft_tree(amounts, probabilities):
@@ -40,32 +39,26 @@ def test_policies():
 
 def test_compound():
     import aggregate
-    from gemact import lossmodel
-
-    logging.disable(logging.WARNING)
-
-    def with_gemact():
-        return lossmodel.LossModel(
-            frequency=lossmodel.Frequency(dist="poisson", par={"mu": 100}),
-            severity=lossmodel.Severity(dist="lognormal", par={"shape": 1.5, "scale": math.exp(9)}),
-            policystructure=lossmodel.PolicyStructure(),
-            aggr_loss_dist_method="fft",
-            sev_discr_method="massdispersal",
-            sev_discr_step=250,
-            n_sev_discr_nodes=2**18,
-            n_aggr_dist_nodes=2**18,
-        ).ppf(0.99)
 
     def with_aggregate():
         program = f"agg Book 100 claims sev {math.exp(9)} * lognorm 1.5 poisson"
         return aggregate.build(program, bs=250, log2=18).q(0.99)
 
-    ours, found = best_time(workloads.compound_quantile, 9)
+    ours, found = best_time(workloads.compound_quantile, 30)
     assert found == 4_963_250
-    for name, work in (("gemact", with_gemact), ("aggregate", with_aggregate)):
-        peer, expected = best_time(work, 9)
+    for name, work in (("gemact", workloads.gemact_quantile()), ("aggregate", with_aggregate)):
+        peer, expected = best_time(work, 30)
         assert expected == pytest.approx(found, abs=500)
         report(f"compound Poisson-lognormal; {name}", ours, peer, 2)
+
+
+def test_compound_in_new_processes():
+    """The first call, when the allocator is cold. Imports are not timed."""
+    ours, peer = (
+        min(in_new_process(setup, "assert abs(work() - 4_963_250) <= 500")[0] for _ in range(7))
+        for setup in ("work = compound_quantile", "work = gemact_quantile()")
+    )
+    report("the same, first call in a new process; gemact", ours, peer, 2)
 
 
 def pareto_quantile(p):

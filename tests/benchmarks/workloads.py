@@ -1,5 +1,7 @@
 """The inputs of the benchmarks, and our side of each."""
 
+import logging
+
 import numpy as np
 from scipy import stats
 
@@ -24,6 +26,23 @@ def premiums(amounts, probabilities, groups=None):
 def compound_quantile(factor=1):
     total = ro.compound(stats.poisson(100), ro.Lognormal(9, 1.5), 250 / factor, 2**18 * factor)
     return total.quantile(0.99)
+
+
+def gemact_quantile():
+    """The same work for the peer, as a function, so that its import is not timed."""
+    from gemact import lossmodel
+
+    logging.disable(logging.WARNING)
+    return lambda: lossmodel.LossModel(
+        frequency=lossmodel.Frequency(dist="poisson", par={"mu": 100}),
+        severity=lossmodel.Severity(dist="lognormal", par={"shape": 1.5, "scale": np.exp(9)}),
+        policystructure=lossmodel.PolicyStructure(),
+        aggr_loss_dist_method="fft",
+        sev_discr_method="massdispersal",
+        sev_discr_step=250,
+        n_sev_discr_nodes=2**18,
+        n_aggr_dist_nodes=2**18,
+    ).ppf(0.99)
 
 
 def worst_value_at_risk(points):
