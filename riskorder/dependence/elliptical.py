@@ -208,7 +208,7 @@ class Elliptical(Copula):
         """Pushes one risk's score, or a sum of all the scores, and draws the rest given it."""
         matrix, (to_score, to_logit) = self._matrix, self._score_tables
         mix = sizes / sizes.max() if sizes.max() > 0 else np.ones(len(sizes))
-        if (variance := mix @ matrix @ mix) < 1e-9:  # the risks offset each other
+        if (variance := float(mix @ matrix @ mix)) < 1e-9:  # the risks offset each other
             mix, variance = np.eye(len(mix))[0], 1.0
         mix = mix / math.sqrt(variance)
         chances = importance.shares(1, sizes)

@@ -89,7 +89,7 @@ def stop_loss(
     # A light tail falls by hundreds of decades, which would press the other curves flat.
     highest = np.max([curve.y for curve in curves.values()], axis=0)
     if log and highest.any() and (floor := 1e-6 * highest[highest > 0].min()) > ax.get_ylim()[0]:
-        ax.set_ylim(floor, 3 * highest.max())
+        ax.set_ylim(float(floor), 3 * float(highest.max()))
     return ax
 
 

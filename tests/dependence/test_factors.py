@@ -59,8 +59,9 @@ def test_the_known_credit_book(correlation, quantile, tail_value, sf):
     assert total.value_at_risk(0.999) == quantile and isinstance(total, D)
     assert total.tail_value_at_risk(0.999) == close(tail_value, 1e-8)
     assert total.sf([100, 500]) == close(sf, 1e-7)
-    both = stats.multivariate_normal(cov=[[1, correlation], [correlation, 1]], abseps=1e-12)
-    both = both.cdf([special.ndtri(0.01)] * 2)
+    # The chance that two obligors default, by Owen's formula for the bivariate normal diagonal.
+    slope = np.sqrt((1 - correlation) / (1 + correlation))
+    both = 0.01 - 2 * special.owens_t(special.ndtri(0.01), slope)
     assert total.variance() == close(9.9 + 999_000 * (both - 1e-4), 1e-6)
 
 
