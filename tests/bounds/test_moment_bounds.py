@@ -142,6 +142,7 @@ def test_variance_bounds(pair, d, knows_probability):
                 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("d", "premium", "probability"), [(0.5, 0.2, None), (-1, 1.1, None), (0, 0.4, 0.4)]
 )

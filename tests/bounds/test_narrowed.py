@@ -89,6 +89,7 @@ def random_class(seed, flags, support=(0.0, 10.0)):
 FLAGS = st.tuples(*[st.booleans()] * 3)
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(st.integers(0, 10**6), FLAGS.filter(any), st.floats(0.2, 9.8))
 def test_premiums_against_a_linear_program(seed, flags, d):
@@ -108,6 +109,7 @@ def test_premiums_against_a_linear_program(seed, flags, d):
         assert (sign * above).min() > -1e-8
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(st.integers(0, 10**6), FLAGS, st.sampled_from([0.05, 0.5, 0.9, 0.995]))
 def test_quantiles_against_a_linear_program(seed, flags, level):

@@ -71,6 +71,7 @@ SHOCK = ro.CommonShock(ro.Uniform(0, 2))
 BLEND = ro.DependenceMixture([ro.Independent(), ro.Comonotonic()], [0.8, 0.2])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "dependence",
     [ro.MutuallyExclusive(), ro.Countermonotonic(), Frank(-3), StudentT(-0.3, 4), SHOCK, BLEND],
@@ -97,6 +98,7 @@ def test_any_pair_against_its_sample(dependence):
     assert shares(book, g) == close(draws[sums > np.quantile(sums, 0.9)].mean(axis=0), 0.015)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dependence", [None, ro.Comonotonic(), Gaussian(0.4)], ids=repr)
 def test_books_in_cents_against_the_exact_shares_of_whole_amounts(dependence):
     rng = np.random.default_rng(5)
