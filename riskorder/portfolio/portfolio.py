@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence, ValuesView
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import attrs
@@ -43,6 +43,8 @@ if TYPE_CHECKING:
 
 
 Part: TypeAlias = "RiskLike | BivariateRisk | Portfolio"
+# Not Iterable, for the reason given at `Risks`.
+Parts: TypeAlias = "Mapping[Any, Part] | Sequence[Part] | Iterator[Part] | ValuesView[Part]"
 
 
 @attrs.frozen(slots=False, init=False, repr=False)
@@ -72,7 +74,7 @@ class Portfolio(Value):
     _grouping: Grouping
     _parts: tuple[tuple[int, Portfolio], ...]  # by position; their totals are marginals
 
-    def __init__(self, risks: Mapping[Any, Part] | Iterable[Part]) -> None:
+    def __init__(self, risks: Parts) -> None:
         if isinstance(risks, Portfolio):
             raise InvalidInputError("risks is a portfolio: write Portfolio({name: portfolio})")
         is_named = isinstance(risks, Mapping)

@@ -16,6 +16,8 @@ book = ro.Portfolio(
     {"fire": fire, "motor": stats.gamma(2), "life": ro.DiscreteRisk([0, 5], [0.9, 0.1])}
 )
 total = book.with_dependence(ro.Comonotonic(), ("fire", "motor")).total()
+tree = ro.Portfolio({"retail": book, "marine": stats.gamma(3), "flood": fire})
+assert_type(tree.total().mean(), float)
 assert_type(fire, ro.Risk)
 assert_type(total.stop_loss(3), float)
 assert_type(total.sf(np.float64(3)), float)
