@@ -6,6 +6,7 @@ of p by amount. That logarithm changes smoothly from book to book, so it is inte
 few samples. Policies for which the series is slow are multiplied in one by one.
 """
 
+import copy
 import math
 from collections.abc import Callable, Iterator
 from functools import cached_property
@@ -21,6 +22,7 @@ from riskorder.numerics.types import EPS, Array, Complexes, Integers, Mask
 _DEPTH = 40.0  # tails and transforms are followed to exp(-40), just past the rounding
 _SERIES_RADIUS = 0.45
 _TERMS = (3, 6, 12, 24, 52)  # policies are summed in tiers; 0.45^52 is 1e-18
+_ECHOING = 256  # kinds whose echoes fade slowest; the law itself outlasts those of the others
 _MAX_CELLS = 2_000_000  # of a matrix of amounts by frequencies: 32 MB
 
 
@@ -43,6 +45,22 @@ class Sizes:
         self.jumps = np.append(amounts, -amounts)
         self.top = math.ceil(counts @ np.ceil(steps)) + 1
 
+    def tilted(self, tilt: float) -> tuple["Sizes", Array]:
+        """The spread amounts with their masses times exp(tilt * amount), and their cumulants."""
+        if not self.fraction.any():
+            return self, tilt * self.steps
+        gains, sizes = self.fraction * math.expm1(tilt), copy.copy(self)
+        sizes.fraction = (self.fraction + gains) / (1 + gains)
+        sizes.steps = self.whole + sizes.fraction
+        sizes.shares = np.column_stack([1 - sizes.fraction, sizes.fraction])
+        return sizes, tilt * self.whole + np.log1p(gains)
+
+    def lost_mass(self, tilt: float, chances: Array) -> float:
+        """Twice the mass by which a series is off once a small tilt is undone."""
+        spreads = self.counts * self.fraction * (1 - self.fraction)
+        is_paid = bool(spreads @ (chances > 0.5))  # the sure payments' sum is spread once more
+        return float(tilt**2 * (spreads @ chances**2 + is_paid / 4))
+
     def pooling(self, kinds: Integers, flipped: Mask, counted: bool = True) -> Any:
         """The matrix that adds up these kinds by jump: their amount, or minus it if `flipped`."""
         rows = self.rows[kinds] + len(self.jumps) // 2 * flipped[kinds, None]
@@ -55,7 +73,8 @@ class Sizes:
 class Window(NamedTuple):
     """Masses from the lattice point `start` on, and the error of any sum of them.
 
-    `crowded` has the masses times a number of claims that is hardly ever exceeded.
+    `crowded` has the masses times a number of claims that is hardly ever exceeded, plus their
+    echoes. A quarter of it bounds what spreading does to a premium, in steps.
     """
 
     start: int
@@ -225,18 +244,42 @@ class MixedBook:
             spectra *= factor if sizes.counts[kind] == 1 else factor ** sizes.counts[kind]
         return np.asarray(spectra)
 
-    def mixture(self, weights: Array) -> Window:
+    def mixture(self, weights: Array, tilt: float = 0.0) -> Window:
+        """What spreading puts below 0 is moved there, with the weight that `tilt` gives to 0."""
         spectrum = np.zeros(self.size // 2 + 1, dtype=np.complex128)
         spectrum[self.live] = weights @ self._spectra
         masses, outside = fft.irfft(spectrum, self.size)[: self.count], max(-self.start, 0)
-        masses = np.append(masses[: outside + 1].sum(), masses[outside + 1 :])
-        # What is no larger than the negative masses is rounding, like them; see `Sizes` otherwise.
-        dropped = (masses < -3 * masses.min()) & (not self.sizes.fraction.any())
+        lowest = masses[: outside + 1] @ np.exp(tilt * np.arange(outside, -1.0, -1.0))
+        masses = np.append(lowest, masses[outside + 1 :])
         noise = 20 * EPS * weights.sum() * (2 + math.sqrt(self.claims))
-        noise += np.abs(np.cumsum(masses * dropped)).max()
+        if not self.sizes.fraction.any():
+            dropped = masses < -3 * masses.min()  # no larger than the negative ones, so rounding
+            noise += np.abs(np.cumsum(masses * dropped)).max()
+            return Window(self.start + outside, np.where(dropped, 0.0, masses), noise)
         most = min(self.expected + 10 * math.sqrt(self.expected) + 25, self.sizes.counts.sum() + 1)
-        crowded = most * np.abs(masses) if self.sizes.fraction.any() else 0.0
-        return Window(self.start + outside, np.where(dropped, 0.0, masses), noise, crowded)
+        echoes = self._echoes(spectrum)
+        noise += 4 * echoes[self.count - 3 : self.count + 3].max()  # the window cuts this one
+        crowded = most * np.abs(masses) + 4 * echoes[outside : self.count]
+        return Window(self.start + outside, masses, noise, crowded)
+
+    def _echoes(self, spectrum: Complexes) -> Array:
+        """How far shares of policies can move the premium at each point, in steps.
+
+        Two shares of one policy can both claim. So the law comes back, faintly and with alternating
+        signs, at multiples of its amount, where the true masses may be far smaller still.
+        """
+        sizes, in_series = self.sizes, ~self.flipped & (self.sizes.fraction > 0)
+        in_series[self._plan[1]] = False
+        chances = self.rare[:, [0, -1]].max(axis=1).clip(1e-300, 0.5)
+        kinds, odds = np.flatnonzero(in_series), chances / (1 - chances)
+        if len(kinds) > _ECHOING:
+            fading = -np.log(odds[kinds]) / sizes.steps[kinds]
+            kinds = kinds[np.argpartition(fading, _ECHOING)[:_ECHOING]]
+        times = np.arange(2, _TERMS[-1] + 1)[:, None]
+        strengths = (sizes.counts * sizes.fraction * (1 - sizes.fraction) / 2)[kinds]
+        jumps = np.rint(times * sizes.steps[kinds]).astype(np.int64)
+        kernel = wrapped_fft(jumps.ravel(), (strengths * odds[kinds] ** times).ravel(), self.size)
+        return np.asarray(np.abs(fft.irfft(spectrum * kernel, self.size)))
 
     def given_claims(self, weights: Array, h: Array) -> Array:
         """E[h(S); a policy has a claim] for each kind, with h given from 0 on, and 0 beyond."""

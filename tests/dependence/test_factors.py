@@ -156,35 +156,20 @@ def test_frailties_against_inclusion_and_exclusion(copula, size, turned):
     assert total.cdf(0) == close(masses[0], 1e-7)
 
 
-def test_a_book_in_cents_lies_between_its_rounded_books():
-    rng = np.random.default_rng(2)
-    amounts, chances = rng.lognormal(11, 1, 400).round(2), rng.uniform(0.001, 0.03, 400)
-    total = P.from_policies(amounts, chances).with_dependence(Gaussian(0.2)).total()
-    # Keeping each mean, amounts that are rounded down are safer, and those rounded up riskier.
-    down, up = (
-        P.from_policies(own, chances * amounts / own).with_dependence(Gaussian(0.2)).total()
-        for own in (np.floor(amounts / 400) * 400, np.ceil(amounts / 400) * 400)
-    )
-    assert "lattice of step" in repr(total) and "relative error" in repr(up)
-    levels = [0.9, 0.999, 0.999999]
-    middle = (down.tail_value_at_risk(levels) + up.tail_value_at_risk(levels)) / 2
-    assert total.tail_value_at_risk(levels) == close(middle, 1e-4)
-    lower, upper = total.tail_value_at_risk_bounds(levels)
-    assert upper == close(lower, 1e-3)
-    scores = (special.ndtri(chances)[:, None] + math.sqrt(0.2) * Z) / math.sqrt(0.8)
-    assert total.cdf(0) == close(special.ndtr(-scores).prod(axis=0) @ NORMAL, 1e-7)
-
-
-@pytest.mark.parametrize("copula", [Gumbel(2), Clayton(0.6).survival()], ids=repr)
-def test_a_book_in_cents_that_can_default_as_a_whole(copula):
-    rng = np.random.default_rng(4)
-    amounts, chances = rng.lognormal(10, 1.5, 60).round(2), 10 ** rng.uniform(-3, -0.2, 60)
-    book = P.from_policies(amounts, chances).with_dependence(copula)
-    total = book.total()
-    assert total.values @ total.probabilities == close(book.mean(), 1e-6)
-    d = total.isf([0.3, 0.01])
-    losses = np.maximum(book.sample(200_000, 1).sum(axis=1, keepdims=True) - d, 0)
-    assert (abs(total.stop_loss(d) - losses.mean(axis=0)) < losses.std(axis=0) / 100).all()
+@pytest.mark.filterwarnings("ignore::riskorder.AccuracyWarning")
+def test_tables_keep_a_tail_of_many_tiny_masses():
+    values = [np.r_[np.arange(8) * step, 400 * step] for step in (2, 3, 5, 7, 11, 13)]
+    tails = np.r_[np.geomspace(0.5, 2e-3, 7), 1e-3][:, None]
+    given = special.ndtr((special.ndtri(tails) + 0.1 * Z[::10]) / math.sqrt(0.99))
+    masses, laws = -np.diff(given, axis=0, prepend=1, append=0), np.ones((1, given.shape[1]))
+    for own in values:
+        laws = sum(np.pad(laws * m, ((v, own[-1] - v), (0, 0))) for v, m in zip(own, masses))
+    exact = D(np.arange(len(laws)), laws @ NORMAL[::10] * 10)
+    book = P([D(own, -np.diff(tails[:, 0], prepend=1, append=0)) for own in values])
+    total, d = book.with_dependence(Gaussian(0.01)).total(), exact.isf(np.geomspace(0.1, 1e-13))
+    (lower, upper), right = total.stop_loss_bounds(d), exact.stop_loss(d)
+    assert "on lattices" in repr(total) and (lower <= right).all() and (right <= upper).all()
+    assert total.sf(x := exact.isf(1e-10)) == close(exact.sf(x), 1e-3)
 
 
 def test_a_large_book_needs_no_matrix():

@@ -50,6 +50,14 @@ _BATCH = 2**15  # lattice points times nodes, which stay in the cache
 _CUTS = Levels.from_logits(np.r_[-8:18:0.5])
 
 
+def atoms_a_cell(sf: Array) -> Integers:
+    """How many atoms keep the steps of a survival function within its target."""
+    drops = masses_between(1 - sf, sf)
+    sizes = _ATOM * np.maximum(sf, np.sqrt(sf * _ACCURATE * sf[0])) + 1e-300
+    sizes *= np.where(sf > _ACCURATE * sf[0], 1, 10)
+    return np.asarray(np.ceil((drops[:-1] + drops[1:]) / 2 / sizes).clip(1, 512), dtype=np.int64)
+
+
 class Term(NamedTuple):
     """The copies of one risk on which the factor acts alike."""
 
@@ -293,21 +301,17 @@ class FactorLattices:
     def _estimate(
         self, nodes: Array, sf: Array, unseen: float, errors: Array, facts: Facts
     ) -> Estimate:
-        parts = np.ones(len(sf), dtype=np.int64)
         if self.lattice:
             first = self.lattice.indices(np.array([self.origin]))
-            sf[sf < _DEEPEST * sf[0] / 100] = 0.0
-            values, masses = (
-                self.lattice.values(first + np.arange(len(nodes))),
-                masses_between(1 - sf, sf),
-            )
-            masses[masses < 1e-13 * sf[0]] = 0.0  # rounding, at sums that cannot occur
+            values = self.lattice.values(first + np.arange(len(nodes)))
+            seen = sf * (sf >= _DEEPEST * sf[0] / 100)
+            masses = masses_between(1 - seen, seen)
+            # Rounding, at sums that cannot occur. Far out, true masses are as small.
+            masses[masses < np.minimum(1e-13 * sf[0], 1e-7 * np.append(sf, 0.0))] = 0.0
+            errors = errors + self.lattice.step * np.abs(tail_sums(sf - tail_sums(masses)[1:]))
             resolution = np.zeros(len(sf))
         else:
-            drops = masses_between(1 - sf, sf)
-            sizes = _ATOM * np.maximum(sf, np.sqrt(sf * _ACCURATE * sf[0])) + 1e-300
-            sizes *= np.where(sf > _ACCURATE * sf[0], 1, 10)
-            parts = np.ceil((drops[:-1] + drops[1:]) / 2 / sizes).clip(1, 512).astype(np.int64)
+            parts = atoms_a_cell(sf)
             values, masses = refined_law(self.origin + nodes, 1 - sf, sf, parts)
             resolution = np.diff(nodes) / parts
         kind = max(risk._accuracy.kind for risk in self.risks)

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import optimize, special
+from scipy import ndimage, optimize, special
 
 from riskorder.dependence.factors.base import Factor, Precision, alike_policies
 from riskorder.dependence.factors.quadrature import Panel, Probes, panels
@@ -30,6 +30,8 @@ _MOST_EXACT, _MOST_SPREAD = 12_000_000, 2**20  # and in the whole range
 _DAMPING = 9.0  # over the range that is wanted; it magnifies the rounding to 1e-10
 _TILT = 22.0  # a tilt centres on a probability of exp(-22), and serves from 1e-3 to 1e-25
 _UNSAMPLED = 4_000_000  # conditional probabilities that a tilted panel computes outright
+# A dip is as deep as the negative masses beside it, and wider and deeper after a few more claims.
+_DIP_POINTS, _LIFT = 7, 4.0
 
 
 def usual_step(policies: Policies, roughness: float) -> float:
@@ -82,7 +84,8 @@ class FactorBook:
         """The books with their masses times exp(tilt * amount), and their log weights."""
         most = max(_SAMPLES, _UNSAMPLED // len(self.sizes.steps) * (tilt > 0))
         samples, basis = interpolation(panel.states, most)
-        shrink = np.exp(-tilt * self.sizes.steps)[:, None]
+        sizes, cumulants = self.sizes.tilted(tilt)
+        shrink = np.exp(-cumulants)[:, None]
 
         def turned(levels: Levels, by: Array) -> tuple[Levels, Array]:
             norms = levels.above + levels.below * by
@@ -93,7 +96,7 @@ class FactorBook:
 
         sampled, norms = turned(panel.factor.given(self.marks, samples), shrink)
         logs = basis @ (self.sizes.counts @ np.log(norms)) + np.log(panel.weights)
-        return MixedBook(self.sizes, sampled, basis, exact), logs
+        return MixedBook(sizes, sampled, basis, exact), logs
 
     def _up_to(self, panel: Panel, top: float) -> tuple[MixedBook, Array, float] | None:
         """The books, their weights and their tilt, for the masses below `top` if there are any."""
@@ -110,7 +113,7 @@ class FactorBook:
         if not (found := self._up_to(panel, top)):
             return Window(int(top), panel.weights.sum(keepdims=True), 0.0)
         book, weights, tilt = found
-        start, masses, noise, crowded = window = book.mixture(weights)
+        start, masses, noise, crowded = window = book.mixture(weights, tilt)
         if not tilt:
             return window
         count = int(top) - start
@@ -119,9 +122,9 @@ class FactorBook:
             np.append(own, np.zeros(count))[:count] * scales for own in (masses, crowded)
         )
         rest = panel.weights.sum() - masses.sum()
-        return Window(
-            start, np.append(masses, rest), noise * scales[-1], np.append(crowded, crowded[-1])
-        )
+        highest = panel.factor.given(self.marks, panel.states[[0, -1]]).above.max(axis=1)
+        noise = noise * scales[-1] + panel.weights.sum() * self.sizes.lost_mass(tilt, highest)
+        return Window(start, np.append(masses, rest), noise, np.append(crowded, crowded[-1]))
 
     def given_claims(self, h: Array) -> Array:
         """E[h(S); a policy has a claim] for each member, with h given from 0 on, and 0 beyond."""
@@ -218,7 +221,16 @@ def _added(windows: list[Window]) -> Window:
     return Window(0, *sums)
 
 
-def survival(law: Window) -> Array:
-    """In each cell. Pooling neighbours, where it would rise, keeps the premiums around them."""
-    sf = np.append(tail_sums(law.masses)[1:], 0.0)
-    return np.asarray(optimize.isotonic_regression(sf, increasing=False).x.clip(0, 1))
+def survival(law: Window) -> tuple[Array, Array]:
+    """In each cell, never rising; and how far that moved the premium at each point, in steps.
+
+    Pooling the cells where it would rise gives the largest convex curve below the premiums. That
+    passes under a spike, but a dip would drag it down far and wide. Negative masses (see `Sizes`)
+    make dips, so the premiums around them are lifted first.
+    """
+    signed = np.append(tail_sums(law.masses)[1:], 0.0)
+    lifts = _LIFT * ndimage.maximum_filter1d(np.maximum(-law.masses, 0.0), _DIP_POINTS)
+    lifts[0] = 0.0  # this premium is the mean
+    lifted = signed - np.diff(lifts, append=0.0)
+    sf = optimize.isotonic_regression(lifted, increasing=False).x.clip(0, 1)
+    return sf, np.abs(tail_sums(sf - signed))

@@ -78,6 +78,6 @@ def policy_shares(factor: Factor, policies: Policies, total: Risk, g: Distortion
         usual = usual_step(own, 0.2 if isinstance(factor, NoFactor) else 4)  # one node costs little
         step = max(min(usual, top / _FEWEST_POINTS), own._lattice.step if own._lattice else 0.0)
         book, count = FactorBook(factor, own, step, _PRECISION), max(math.floor(top / step), 1)
-        h, beyond = peeling.piece(survival(book.law(count))[:count])
+        h, beyond = peeling.piece(survival(book.law(count))[0][:count])
         chances[book.members] += book.given_claims(h - beyond) + beyond * levels.above[book.members]
     return np.asarray(policies.lows + np.abs(policies.amounts) * policies.varying * chances)
