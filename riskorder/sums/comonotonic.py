@@ -12,7 +12,7 @@ from riskorder.distortions.base import Distortion
 from riskorder.numerics.atoms import common_levels, running_sum
 from riskorder.numerics.lattice import as_typed
 from riskorder.numerics.levels import Levels
-from riskorder.numerics.types import EPS, Array, Bounds, Integers
+from riskorder.numerics.types import EPS, Array, Bounds, Integers, Mask
 from riskorder.risks import fallbacks
 from riskorder.risks.accuracy import Accuracy, combined
 from riskorder.risks.base import Risk, has_finite_mean, is_constant
@@ -29,7 +29,7 @@ from riskorder.risks.families.pareto import Pareto
 from riskorder.risks.families.uniform import Uniform
 from riskorder.risks.pricing import price, price_bounds
 from riskorder.sums.covariances import comonotonic_covariances, jump_levels
-from riskorder.sums.inverse import INTERPOLATION_ERROR, QuantileInverse
+from riskorder.sums.inverse import QuantileInverse
 from riskorder.sums.total import DirectSum, summed_ends
 from riskorder.values import cached_property, tally
 
@@ -155,14 +155,30 @@ class ComonotonicSum(DirectSum):
     def _likely_error(self, levels: Levels) -> Array:
         return np.asarray(sum(risk._likely_error(levels) for risk in self.risks))
 
+    def _proportional_split(self, d: Array, right: Mask) -> Array:
+        """Retentions that add up to d, a row a part, each between its quantiles around d."""
+        outer, inner = (
+            np.array([risk._quantile(_inner(levels)) for risk in self.risks]).clip(-1e300, 1e300)
+            for levels in self._inverse.levels_around(d, right)
+        )
+        spans = (outer - inner).sum(axis=0)
+        shares = np.divide(d - inner.sum(axis=0), spans, out=np.zeros(len(d)), where=spans != 0)
+        return np.asarray(inner + (outer - inner) * shares.clip(0, 1))
+
     def _premium_errors(self, d: Array) -> Errors:
         """The premium is the largest (tail value - d) * tail, and the least over splits of d."""
         if self._accuracy.exact:
             return Errors.none(len(d))
-        errors = self._tail_errors(_inner(self._levels(d)))
-        errors = errors._replace(
-            over=errors.over + INTERPOLATION_ERROR * np.abs(self._premium_curve(d))
-        )
+        d, right = d.clip(*np.clip(self.support(), -1e300, 1e300)), d >= self._median
+        levels = _inner(self._inverse.levels(d, right, solve=False))
+        retentions = np.array([risk._quantile(levels) for risk in self.risks])
+        split = self._proportional_split(d, right)
+        # The computed premium lies between those two, however closely its level was solved for.
+        gap = (d - retentions.sum(axis=0)) * levels.above
+        for risk, start, share in zip(self.risks, retentions, split):
+            gap += risk._premium_curve(share) - risk._premium_curve(start)
+        over = sum(risk._premium_errors(share).over for risk, share in zip(self.risks, split))
+        errors = Errors(self._tail_errors(levels).under, np.asarray(over)).widened(gap.clip(0))
         return errors if has_finite_mean(self) else errors.widened(self._mean_error)
 
     def _sf_bounds(self, x: Array) -> Bounds:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from riskorder.numerics.atoms import ranks_within
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.roots import first_past_zero, first_step, secant_roots
 from riskorder.numerics.types import EPS, Array, Integers, Mask
@@ -13,9 +14,9 @@ from riskorder.risks.base import Risk
 from riskorder.risks.fallbacks import MESH_LEVELS
 
 # An approximate part has a step at every atom, which makes a search slow. More levels than this
-# are then read off the mesh. That errs by about one step, and in premiums by far less.
+# are then read off the table, which is cut up until that moves premiums by this share at most.
 _MAX_SOLVED = 200
-INTERPOLATION_ERROR = 2e-5
+_TOLERANCE, _DEEPEST, _ROUNDS = 2e-5, 1e-13, 4
 _SMOOTH_TAILS = np.r_[np.geomspace(1e-305, 1e-9, 400), np.geomspace(1e-9, 0.5, 600)]
 
 
@@ -30,24 +31,52 @@ class QuantileInverse:
         self.risks, self.stepped = risks, stepped
         around = np.outer(np.minimum(jumps.below, jumps.above), [1 - 4e-15, 1 + 4e-15]).ravel()
         grid = MESH_LEVELS.above if stepped else _SMOOTH_TAILS
-        self.tails = np.unique(np.r_[0.0, grid, around].clip(0, 0.5))
+        tails = np.unique(np.r_[0.0, grid, around].clip(0, 0.5))
+        self._tabulate(tails, *self._both_sides(tails))
+        for _ in range(_ROUNDS * stepped):
+            if not len(more := self._missing_tails()):
+                break
+            old, new = (self.tails, self.on_left, self.on_right), (more, *self._both_sides(more))
+            self._tabulate(*(np.append(*pair) for pair in zip(old, new)))
+
+    def _both_sides(self, tails: Array) -> list[Array]:
+        sides = (np.full(len(tails), side) for side in (False, True))
+        return [self._sum(tails, right).clip(-1e307, 1e307) for right in sides]
+
+    def _tabulate(self, tails: Array, *sides: Array) -> None:
+        self.tails, order = np.unique(tails, return_index=True)
         self.logs = np.log(np.maximum(self.tails, 1e-320))
-        left, right = (
-            self._sum(self.tails, np.full(len(self.tails), side)).clip(-1e307, 1e307)
-            for side in (False, True)
-        )
-        self.on_left, self.on_right = np.maximum.accumulate(left), np.minimum.accumulate(right)
+        self.on_left = np.maximum.accumulate(sides[0][order])
+        self.on_right = np.minimum.accumulate(sides[1][order])
+
+    def _missing_tails(self) -> Array:
+        """A wrong level in a cell moves a premium by at most the cell's width times its span."""
+        low, widths = self.tails[:-1], np.diff(self.tails)
+        spans = np.abs(np.diff([self.on_left, self.on_right])).clip(max=1e300)
+        premiums = np.cumsum(spans * low, axis=1) + 1e-300
+        excess = (spans * widths * (low > _DEEPEST) / premiums).max(axis=0) / _TOLERANCE
+        added = np.ceil(np.sqrt(excess)).clip(1, 16).astype(np.int64) - 1
+        cells = np.repeat(np.arange(len(low)), added)
+        return np.asarray(low[cells] + (widths / (added + 1))[cells] * (ranks_within(added) + 1))
 
     def _sum(self, tails: Array, right: Mask) -> Array:
         levels = _levels(tails, right)
         return np.asarray(sum(risk._quantile(levels) for risk in self.risks))
 
-    def levels(self, x: Array, right: Mask) -> Levels:
-        """`right` marks the points from the median on."""
+    def _cells(self, x: Array, right: Mask) -> tuple[Integers, Integers, Integers]:
+        """Each point's cell, with the rows at its outer and its inner end."""
         cell = np.where(
             right, np.searchsorted(-self.on_right, -x), np.searchsorted(self.on_left, x, "right")
         )
-        outer, inner = (cell - 1).clip(0), cell.clip(max=len(self.tails) - 1)
+        return cell, (cell - 1).clip(0), cell.clip(max=len(self.tails) - 1)
+
+    def levels_around(self, x: Array, right: Mask) -> list[Levels]:
+        """The two levels of the table between which the sum reaches each point."""
+        return [_levels(self.tails[rows], right) for rows in self._cells(x, right)[1:]]
+
+    def levels(self, x: Array, right: Mask, solve: bool = True) -> Levels:
+        """`right` marks the points from the median on."""
+        cell, outer, inner = self._cells(x, right)
         low, high = self.tails[outer], np.where(cell == 1, 0.0, self.tails[inner])
         start, stop = (
             np.where(right, self.on_right[at], self.on_left[at]) for at in (outer, inner)
@@ -69,7 +98,7 @@ class QuantileInverse:
             reached = self._sum(tail, right[open_[at]]) <= x[open_[at]]
             return np.asarray(reached == right[open_[at]])
 
-        if not len(open_) or (self.stepped and len(x) > _MAX_SOLVED):
+        if not len(open_) or (self.stepped and (len(x) > _MAX_SOLVED or not solve)):
             return _levels(tails, right)
         logs, found = secant_roots(
             lambda y, at: self._sum(np.exp(y), right[open_[at]]) - x[open_[at]],

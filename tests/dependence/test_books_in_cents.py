@@ -52,6 +52,24 @@ def test_a_lumpy_book_is_enclosed(seed, correlation):
     assert total.stop_loss(d) == close(exact.stop_loss(d), 1e-3)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_comonotonic_sum_with_a_lumpy_book_at_many_retentions(seed):
+    rng = np.random.default_rng(seed)
+    amounts, chances = rng.lognormal(13, 2.5, 18).round(2), 10 ** rng.uniform(-3, -0.5, 18)
+    dependence, weights, given = conditioned(chances, None)
+    book, other = (
+        P.from_policies(amounts, chances),
+        ro.Exponential(1e4) if seed else D([0, 9], [0.5] * 2),
+    )
+    total = ro.comonotonic_sum([book.with_dependence(dependence).total(), other])
+    exact = ro.comonotonic_sum([enumerated(amounts, given, weights), other])
+    d = np.linspace(0, exact.isf(1e-9), 5000)
+    (lower, upper), right = total.stop_loss_bounds(d), exact.stop_loss(d)
+    assert (lower <= right * (1 + 1e-9)).all() and (right * (1 - 1e-9) <= upper).all()
+    assert total.stop_loss(d)[::50] == close(total.stop_loss(d[::50]), 2e-5)
+    assert total.stop_loss_bounds(math.inf) == pytest.approx((0, 0))
+
+
 def test_a_book_in_cents_lies_between_its_rounded_books():
     rng = np.random.default_rng(2)
     amounts, chances = rng.lognormal(11, 1, 400).round(2), rng.uniform(0.001, 0.03, 400)
