@@ -14,7 +14,7 @@ import numpy as np
 
 from riskorder.dependence.ranked import Ranked
 from riskorder.dependence.stand_ins import Displaced, Smoothed, pooled
-from riskorder.numerics.atoms import never_rising
+from riskorder.numerics.atoms import never_rising, pool_rises
 from riskorder.numerics.chords import Chords, refined_law
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.quadrature import integrate
@@ -154,6 +154,7 @@ def pair_sum(copula: Ranked, risks: tuple[Risk, ...], facts: Facts) -> Estimate:
         if not len(worst):
             break
         fresh = np.sort(nodes[worst] + widths[worst] / 2)
+    cdf, sf = pool_rises(cdf, sf, widths)  # the slope over a very narrow cell is mostly noise
     sf, cdf = never_rising(sf), np.maximum.accumulate(np.clip(cdf, 0.0, 1.0))
     values, masses = refined_law(nodes, cdf, sf, ATOMS_A_CELL)
     if masses[0] and nodes[0] < pivot:  # the mass left of the first node goes to its mean

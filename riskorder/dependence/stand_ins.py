@@ -202,13 +202,16 @@ class Displaced(ErrorSource):
             each.append((count, kept["_distances"]))
         return each
 
+    def _usual(self, rare: Array) -> Array:
+        """A distance between the two sums that is exceeded with no more than this chance."""
+        count = sum(n for n, _ in self._distances)
+        return np.asarray(sum(n * own.exceeded_with(rare / count) for n, own in self._distances))
+
     def errors(self, estimate: Risk, d: Array) -> Errors:
         each = self._distances
         if math.isfinite(estimate.mean()):
-            # All distances are within `usual`, except with a twentieth of the tail's probability.
-            rare, count = estimate._sf(d) / 20, sum(n for n, _ in each)
-            usual = sum(n * moved.exceeded_with(rare / count) for n, moved in each)
-            chance = 1.05 * estimate._sf(d - usual) + rare
+            rare = estimate._sf(d) / 20
+            chance = 1.05 * estimate._sf(d - self._usual(rare)) + rare
             total = sum(n * moved.most_over(chance) for n, moved in each)
         else:  # a limited mean feels a distance only up to its limit
             room = np.maximum(d - estimate.support()[0], 0.0)
@@ -225,3 +228,12 @@ class Displaced(ErrorSource):
             )
             errors += count * (np.abs(first - second) + risk._likely_error(levels))
         return errors
+
+
+@attrs.frozen(slots=False, eq=False)
+class DisplacedMeans(Displaced):
+    """The same for conditional means, whose distances are smaller only in convex order."""
+
+    def _usual(self, rare: Array) -> Array:
+        rare = np.maximum(rare, 1e-100)
+        return np.asarray(sum(n * own.most_over(rare) / rare for n, own in self._distances))

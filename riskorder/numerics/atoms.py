@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import optimize
 
 from riskorder.numerics.types import EPS, Array, Integers
 
@@ -101,6 +102,13 @@ def merge_atoms(
         values, masses = values[order], masses[order]
     values, starts = distinct(values, drift, shift)
     return values, masses if starts is None else np.add.reduceat(masses, starts)
+
+
+def pool_rises(below: Array, above: Array, widths: Array | None = None) -> tuple[Array, Array]:
+    """Mean cdf and survival values of cells, pooled where the latter rise. That keeps the mean."""
+    pooled = optimize.isotonic_regression(above, weights=widths, increasing=False).x
+    moved = np.abs(pooled - above) > 1e-12 * np.abs(above)  # the left tail keeps its digits
+    return np.where(moved, 1 - pooled, below), np.where(moved, pooled, above)
 
 
 def masses_between(below: Array, above: Array) -> Array:

@@ -156,10 +156,12 @@ class Grid:
         n / 4 times the masses at both ends. It is also at most the mass at the upper end times
         the number of terms rounded up, and each of those is at least one step.
         """
-        k = self.cell(x)
+        # A lattice point stands for its neighbourhood, so it counts to the cell before it as well.
+        k = np.array([self.cell(x), self.cell(x - 1e-6 * self.step)])
         below, above = (self.masses[at] + 2 * self.noise for at in (np.maximum(k, 0), k + 1))
         rounded_up = np.minimum(self.terms, self.skipped + k + 1)
-        return self.step * np.minimum(self.terms / 4 * (below + above), rounded_up * above)
+        gaps = np.minimum(self.terms / 4 * (below + above), rounded_up * above)
+        return np.asarray(self.step * gaps.max(axis=0))
 
     @property
     def drift(self) -> float:

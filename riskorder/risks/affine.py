@@ -116,9 +116,16 @@ class Affine(Transform):
         return self.shift + self.scale * price(self.base, g if self.scale > 0 else g.dual())
 
     def _premium_errors(self, d: Array) -> Errors:
-        errors = self.base._premium_errors(self._undone(d)).times(abs(self.scale))
-        # A premium of -X is one of X less its mean, and both may be off.
-        return errors.widened(self._mean_error) if self.scale < 0 else errors
+        errors = self.base._premium_errors(y := self._undone(d)).times(abs(self.scale))
+        return errors.widened(self._mirroring_error(y)) if self.scale < 0 else errors
+
+    def _mirroring_error(self, y: Array) -> Array | float:
+        """A premium of -X is one of X less its mean, which the computed law may also miss."""
+        if not (self._accuracy.enclosed and has_finite_mean(self)):
+            return self._mean_error
+        base, y = self.base, np.clip(y, *np.clip(self.base.support(), -1e300, 1e300))
+        missed = np.abs(base._stop_loss(y) - base._deficit(y) - (base.mean() - y))
+        return np.asarray(self._mean_error - self.scale * missed)
 
     def _sf_bounds(self, x: Array) -> Bounds:
         y = self._undone(x)
@@ -134,7 +141,9 @@ class Affine(Transform):
 
     def _tail_errors(self, levels: Levels) -> Errors:
         errors = self.base._tail_errors(self._base_levels(levels)).times(abs(self.scale))
-        return errors.widened(self._mean_error) if self.scale < 0 else errors
+        if self.scale > 0:
+            return errors
+        return errors.widened(self._mirroring_error(self.base._quantile(levels.mirrored())))
 
     def _certainty_equivalent_bounds(self, g: Distortion) -> tuple[float, float]:
         bounds = price_bounds(self.base, g if self.scale > 0 else g.dual())

@@ -12,7 +12,7 @@ from riskorder.distortions.base import Distortion
 from riskorder.numerics.atoms import common_levels, running_sum
 from riskorder.numerics.lattice import as_typed
 from riskorder.numerics.levels import Levels
-from riskorder.numerics.types import EPS, Array, Bounds, Integers, Mask
+from riskorder.numerics.types import EPS, Array, Bounds, Integers
 from riskorder.risks import fallbacks
 from riskorder.risks.accuracy import Accuracy, combined
 from riskorder.risks.base import Risk, has_finite_mean, is_constant
@@ -32,6 +32,8 @@ from riskorder.sums.covariances import comonotonic_covariances, jump_levels
 from riskorder.sums.inverse import QuantileInverse
 from riskorder.sums.total import DirectSum, summed_ends
 from riskorder.values import cached_property, tally
+
+_BLOCK = 64  # rows that are worked out together, since a call costs more than a row
 
 
 @attrs.frozen(slots=False, repr=False)
@@ -155,30 +157,52 @@ class ComonotonicSum(DirectSum):
     def _likely_error(self, levels: Levels) -> Array:
         return np.asarray(sum(risk._likely_error(levels) for risk in self.risks))
 
-    def _proportional_split(self, d: Array, right: Mask) -> Array:
-        """Retentions that add up to d, a row a part, each between its quantiles around d."""
-        outer, inner = (
-            np.array([risk._quantile(_inner(levels)) for risk in self.risks]).clip(-1e300, 1e300)
-            for levels in self._inverse.levels_around(d, right)
-        )
-        spans = (outer - inner).sum(axis=0)
-        shares = np.divide(d - inner.sum(axis=0), spans, out=np.zeros(len(d)), where=spans != 0)
-        return np.asarray(inner + (outer - inner) * shares.clip(0, 1))
+    def _retentions(self, levels: Levels) -> Array:
+        """A row a part."""
+        inner = _inner(levels)
+        return np.array([risk._quantile(inner) for risk in self.risks]).clip(-1e300, 1e300)
+
+    def _curves(self, retentions: Array) -> Array:
+        return np.array([risk._premium_curve(at) for risk, at in zip(self.risks, retentions)])
+
+    @cached_property
+    def _known_shortfalls(self) -> Array:
+        return np.full(2 * len(self._inverse.tails), np.nan)
+
+    def _shortfalls(self, rows: Integers) -> Array:
+        """The `under` of the tail errors at these rows of the table.
+
+        Each takes a search over the parts' premiums, and nested searches ask for the same rows.
+        """
+        known = self._known_shortfalls
+        if len(blocks := np.unique(rows[np.isnan(known[rows])] // _BLOCK)):
+            new = np.add.outer(blocks * _BLOCK, np.arange(_BLOCK)).ravel().clip(max=len(known) - 1)
+            known[new] = self._tail_errors(_inner(self._inverse.levels_of(new))).under
+        return known[rows]
 
     def _premium_errors(self, d: Array) -> Errors:
         """The premium is the largest (tail value - d) * tail, and the least over splits of d."""
         if self._accuracy.exact:
             return Errors.none(len(d))
         d, right = d.clip(*np.clip(self.support(), -1e300, 1e300)), d >= self._median
-        levels = _inner(self._inverse.levels(d, right, solve=False))
-        retentions = np.array([risk._quantile(levels) for risk in self.risks])
-        split = self._proportional_split(d, right)
-        # The computed premium lies between those two, however closely its level was solved for.
-        gap = (d - retentions.sum(axis=0)) * levels.above
-        for risk, start, share in zip(self.risks, retentions, split):
-            gap += risk._premium_curve(share) - risk._premium_curve(start)
-        over = sum(risk._premium_errors(share).over for risk, share in zip(self.risks, split))
-        errors = Errors(self._tail_errors(levels).under, np.asarray(over)).widened(gap.clip(0))
+        rows = self._inverse.rows_around(d, right)
+        outer, inner = (self._retentions(self._inverse.levels_of(each)) for each in rows)
+        spans = (outer - inner).sum(axis=0)
+        shares = np.divide(d - inner.sum(axis=0), spans, out=np.zeros(len(d)), where=spans != 0)
+        split = inner + (outer - inner) * shares.clip(0, 1)
+        at_split = self._curves(split)
+
+        def gap(levels: Levels, retentions: Array) -> Array:
+            """From what these levels give up to what the split gives."""
+            falls = (at_split - self._curves(retentions)).sum(axis=0)
+            return np.asarray(np.maximum(falls + (d - retentions.sum(axis=0)) * levels.above, 0.0))
+
+        # The computed premium lies between the split's and that of the interpolated level.
+        rough, nearest = self._inverse.levels(d, right, solve=False), np.where(shares > 0.5, *rows)
+        under = gap(self._inverse.levels_of(nearest), np.where(shares > 0.5, outer, inner))
+        over = gap(rough, self._retentions(rough))
+        over += sum(risk._premium_errors(at).over for risk, at in zip(self.risks, split))
+        errors = Errors(under + self._shortfalls(nearest), over)
         return errors if has_finite_mean(self) else errors.widened(self._mean_error)
 
     def _sf_bounds(self, x: Array) -> Bounds:

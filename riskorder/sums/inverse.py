@@ -70,9 +70,12 @@ class QuantileInverse:
         )
         return cell, (cell - 1).clip(0), cell.clip(max=len(self.tails) - 1)
 
-    def levels_around(self, x: Array, right: Mask) -> list[Levels]:
-        """The two levels of the table between which the sum reaches each point."""
-        return [_levels(self.tails[rows], right) for rows in self._cells(x, right)[1:]]
+    def rows_around(self, x: Array, right: Mask) -> list[Integers]:
+        """The two rows between which the sum reaches each point; the right tail's come last."""
+        return [rows + len(self.tails) * right for rows in self._cells(x, right)[1:]]
+
+    def levels_of(self, rows: Integers) -> Levels:
+        return _levels(self.tails[rows % len(self.tails)], rows >= len(self.tails))
 
     def levels(self, x: Array, right: Mask, solve: bool = True) -> Levels:
         """`right` marks the points from the median on."""

@@ -14,6 +14,7 @@ from scipy import interpolate, special
 
 from riskorder.dependence.factors.base import FINE, Factor, Measure, alike_policies, alike_risks
 from riskorder.dependence.factors.quadrature import Probes, panels
+from riskorder.dependence.stand_ins import DisplacedMeans
 from riskorder.numerics.atoms import run_starts
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import Array, Integers
@@ -25,6 +26,7 @@ from riskorder.risks.facts import Facts, Tabulated
 from riskorder.risks.far_tail import FarTail
 from riskorder.risks.slices import Slices
 from riskorder.sums.policies import Policies
+from riskorder.values import tally
 
 _ATOMS = 100_000  # of a bound, whose quantiles are then right to about 1e-4
 _ERROR = 3e-4  # of its premiums, mostly from the slices far out
@@ -68,7 +70,7 @@ class ConditionalMeans:
     """Of risks with finite means."""
 
     def __init__(self, factor: Factor, risks: Sequence[Risk]) -> None:
-        self.factor = factor
+        self.factor, self.risks = factor, risks
         self.layers = layers = Layers.of(factor, risks)
         self.marks = factor.marks(layers.levels, layers.members)
         self.widths = layers.widths * layers.copies
@@ -162,6 +164,7 @@ class ConditionalMeans:
         premiums = body._premiums + (far.premium(body.values[-1:]) if far else 0.0)
         errors = _ERROR * np.minimum(premiums, body._deficits + body.stop_loss(facts.mean))
         source = Tabulated.of(body.values, body._above[:-1], errors, 0.0)
-        return Estimate(
-            body, far, facts, (source,), f"the conditional {name}, by quadrature"
-        ).checked()
+        used = [] if isinstance(self.risks, Policies) else tally(self.risks)
+        sources = source, *DisplacedMeans.of([(risk, risk, count) for risk, count in used])
+        method = f"the conditional {name}, by quadrature"
+        return Estimate(body, far, facts, sources, method).checked()
