@@ -29,7 +29,7 @@ from riskorder.risks.families.pareto import Pareto
 from riskorder.risks.families.uniform import Uniform
 from riskorder.risks.pricing import price, price_bounds
 from riskorder.sums.covariances import comonotonic_covariances, jump_levels
-from riskorder.sums.inverse import QuantileInverse
+from riskorder.sums.inverse import MAX_SOLVED, QuantileInverse
 from riskorder.sums.total import DirectSum, summed_ends
 from riskorder.values import cached_property, tally
 
@@ -109,9 +109,9 @@ class ComonotonicSum(DirectSum):
     def _inverse(self) -> QuantileInverse:
         return QuantileInverse(self.risks, self._jumps, self._accuracy.enclosed)
 
-    def _levels(self, x: Array) -> Levels:
+    def _levels(self, x: Array, solve: bool = True) -> Levels:
         x = x + self._accuracy.slack(x) * bool(len(self._kinks()))
-        return self._inverse.levels(x, x >= self._median)
+        return self._inverse.levels(x, x >= self._median, solve)
 
     def _sf(self, x: Array) -> Array:
         return self._levels(x).above if len(x) else x
@@ -195,14 +195,16 @@ class ComonotonicSum(DirectSum):
         def gap(levels: Levels, retentions: Array) -> Array:
             """From what these levels give up to what the split gives."""
             falls = (at_split - self._curves(retentions)).sum(axis=0)
-            return np.asarray(np.maximum(falls + (d - retentions.sum(axis=0)) * levels.above, 0.0))
+            return np.asarray(falls + (d - retentions.sum(axis=0)) * levels.above)
 
-        # The computed premium lies between the split's and that of the interpolated level.
-        rough, nearest = self._inverse.levels(d, right, solve=False), np.where(shares > 0.5, *rows)
+        # The computed premium has one of these levels, by how many were asked for with it.
+        used = [self._levels(d, solve) for solve in {False, len(d) <= MAX_SOLVED}]
+        gaps = np.array([gap(levels, self._retentions(levels)) for levels in used])
+        nearest = np.where(shares > 0.5, *rows)
         under = gap(self._inverse.levels_of(nearest), np.where(shares > 0.5, outer, inner))
-        over = gap(rough, self._retentions(rough))
-        over += sum(risk._premium_errors(at).over for risk, at in zip(self.risks, split))
-        errors = Errors(under + self._shortfalls(nearest), over)
+        under += self._shortfalls(nearest) - gaps.min(axis=0)
+        over = sum(risk._premium_errors(at).over for risk, at in zip(self.risks, split))
+        errors = Errors(*np.maximum([under, over + gaps.max(axis=0)], 0.0))
         return errors if has_finite_mean(self) else errors.widened(self._mean_error)
 
     def _sf_bounds(self, x: Array) -> Bounds:

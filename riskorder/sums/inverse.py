@@ -15,7 +15,7 @@ from riskorder.risks.fallbacks import MESH_LEVELS
 
 # An approximate part has a step at every atom, which makes a search slow. More levels than this
 # are then read off the table, which is cut up until that moves premiums by this share at most.
-_MAX_SOLVED = 200
+MAX_SOLVED = 200
 _TOLERANCE, _DEEPEST, _ROUNDS = 2e-5, 1e-13, 4
 _SMOOTH_TAILS = np.r_[np.geomspace(1e-305, 1e-9, 400), np.geomspace(1e-9, 0.5, 600)]
 
@@ -101,7 +101,7 @@ class QuantileInverse:
             reached = self._sum(tail, right[open_[at]]) <= x[open_[at]]
             return np.asarray(reached == right[open_[at]])
 
-        if not len(open_) or (self.stepped and (len(x) > _MAX_SOLVED or not solve)):
+        if not len(open_) or (self.stepped and (len(x) > MAX_SOLVED or not solve)):
             return _levels(tails, right)
         logs, found = secant_roots(
             lambda y, at: self._sum(np.exp(y), right[open_[at]]) - x[open_[at]],
@@ -115,7 +115,7 @@ class QuantileInverse:
             ends = low[open_], high[open_]
             tails[open_] = (
                 first_step(is_past, *ends)
-                if len(open_) <= _MAX_SOLVED
+                if len(open_) <= MAX_SOLVED
                 else first_past_zero(margin, *ends, ~right[open_])
             )
         return _levels(tails, right)

@@ -31,7 +31,7 @@ MAKERS = {
 
 
 @pytest.mark.filterwarnings("ignore::riskorder.AccuracyWarning")
-@pytest.mark.parametrize(("seed", "step"), [(1, 20), (7, 1000), (16, 1000), (6, 3000)])
+@pytest.mark.parametrize(("seed", "step"), [(1, 20), (2, 3000), (7, 1000), (16, 1000)])
 @pytest.mark.parametrize("name", MAKERS)
 def test_bounds_hold_the_exact_twin(name, seed, step):
     rng = np.random.default_rng(seed)
