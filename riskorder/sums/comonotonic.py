@@ -184,6 +184,14 @@ class ComonotonicSum(DirectSum):
         """The premium is the largest (tail value - d) * tail, and the least over splits of d."""
         if self._accuracy.exact:
             return Errors.none(len(d))
+        if self._inverse.stepped:
+            errors = self._errors_from_table(d)
+        else:  # every level is solved for
+            errors = self._tail_errors(_inner(self._levels(d)))
+        return errors if has_finite_mean(self) else errors.widened(self._mean_error)
+
+    def _errors_from_table(self, d: Array) -> Errors:
+        """From the tail value at the nearest row, and a split of d between the rows around it."""
         d, right = d.clip(*np.clip(self.support(), -1e300, 1e300)), d >= self._median
         rows = self._inverse.rows_around(d, right)
         outer, inner = (self._retentions(self._inverse.levels_of(each)) for each in rows)
@@ -204,8 +212,7 @@ class ComonotonicSum(DirectSum):
         under = gap(self._inverse.levels_of(nearest), np.where(shares > 0.5, outer, inner))
         under += self._shortfalls(nearest) - gaps.min(axis=0)
         over = sum(risk._premium_errors(at).over for risk, at in zip(self.risks, split))
-        errors = Errors(*np.maximum([under, over + gaps.max(axis=0)], 0.0))
-        return errors if has_finite_mean(self) else errors.widened(self._mean_error)
+        return Errors(*np.maximum([under, over + gaps.max(axis=0)], 0.0))
 
     def _sf_bounds(self, x: Array) -> Bounds:
         if self._accuracy.exact:

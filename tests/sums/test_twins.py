@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import riskorder as ro
 from riskorder.copulas import Gaussian, Gumbel
@@ -46,6 +47,15 @@ def test_bounds_hold_the_exact_twin(name, seed, step):
         )
         slack = 1e-8 * np.abs(most) + 1e-14
         assert (lower <= most + slack).all() and (least - slack <= upper).all()
+
+
+def test_a_truncated_part_keeps_a_comonotonic_sum_tight():
+    counts, gamma = np.arange(400), ro.Gamma(2, 30)
+    total = ro.comonotonic_sum([ro.compound(stats.poisson(100), D([0, 1], [0.5, 0.5])), gamma])
+    exact = ro.comonotonic_sum([D(counts, stats.poisson(50).pmf(counts)), gamma])
+    d = exact.isf([0.5, 1e-3, 1e-10, 1e-20, 1e-50])
+    (lower, upper), right = total.stop_loss_bounds(d), exact.stop_loss(d)
+    assert (lower < right).all() and (right < upper).all() and (upper - lower < 1e-7 * right).all()
 
 
 def test_noise_in_a_narrow_cell_does_not_cut_off_the_tail():
