@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import attrs
 import numpy as np
 
@@ -117,15 +119,20 @@ class Affine(Transform):
 
     def _premium_errors(self, d: Array) -> Errors:
         errors = self.base._premium_errors(y := self._undone(d)).times(abs(self.scale))
-        return errors.widened(self._mirroring_error(y)) if self.scale < 0 else errors
+        return self._with_mirroring(errors, lambda: y)
 
-    def _mirroring_error(self, y: Array) -> Array | float:
-        """A premium of -X is one of X less its mean, which the computed law may also miss."""
+    def _with_mirroring(self, errors: Errors, points: Callable[[], Array]) -> Errors:
+        """A premium of -X is one of X less its mean, which an enclosed law may also miss.
+
+        The base's `points` can take a search, so they are asked for only then.
+        """
+        if self.scale > 0:
+            return errors
         if not (self._accuracy.enclosed and has_finite_mean(self)):
-            return self._mean_error
-        base, y = self.base, np.clip(y, *np.clip(self.base.support(), -1e300, 1e300))
+            return errors.widened(self._mean_error)
+        base, y = self.base, np.clip(points(), *np.clip(self.base.support(), -1e300, 1e300))
         missed = np.abs(base._stop_loss(y) - base._deficit(y) - (base.mean() - y))
-        return np.asarray(self._mean_error - self.scale * missed)
+        return errors.widened(self._mean_error - self.scale * missed)
 
     def _sf_bounds(self, x: Array) -> Bounds:
         y = self._undone(x)
@@ -140,10 +147,8 @@ class Affine(Transform):
         return self.base._sf_bounds(self._just_before(y))
 
     def _tail_errors(self, levels: Levels) -> Errors:
-        errors = self.base._tail_errors(self._base_levels(levels)).times(abs(self.scale))
-        if self.scale > 0:
-            return errors
-        return errors.widened(self._mirroring_error(self.base._quantile(levels.mirrored())))
+        errors = self.base._tail_errors(own := self._base_levels(levels)).times(abs(self.scale))
+        return self._with_mirroring(errors, lambda: self.base._quantile(own))
 
     def _certainty_equivalent_bounds(self, g: Distortion) -> tuple[float, float]:
         bounds = price_bounds(self.base, g if self.scale > 0 else g.dual())

@@ -68,6 +68,7 @@ class _Cells(NamedTuple):
         # Spreading adds step^2 / 6 to each claim's variance, so claims * (step / length)^2 / 12 to
         # the relative error. The premiums' errors hold that number of claims.
         bias = self.errors[at] / (9 * _TAILS * some * length)
+        # `finer` takes 1.3 times these cells, and must be able to cut each into more than 1.5.
         is_open = (self.widths[at] == self.widths[0]) & (at < most / 2.2)
         return at, np.sqrt(bias / _SPREADING) * is_open
 
