@@ -34,6 +34,9 @@ from riskorder.orders.terms import Basis, Order, Relation, Witness
 from riskorder.portfolio.bivariate import BivariateRisk
 from riskorder.portfolio.portfolio import Portfolio
 from riskorder.risks.base import Risk
+from riskorder.risks.combinations.comonotonic import comonotonic_sum
+from riskorder.risks.combinations.mixture import Mixture
+from riskorder.risks.combinations.retentions import RetentionSplit, comonotonic_retentions
 from riskorder.risks.discrete import DiscreteRisk
 from riskorder.risks.families.exponential import Exponential
 from riskorder.risks.families.exponential_inverse_gaussian import ExponentialInverseGaussian
@@ -42,11 +45,8 @@ from riskorder.risks.families.lognormal import Lognormal
 from riskorder.risks.families.normal import Normal
 from riskorder.risks.families.pareto import Pareto
 from riskorder.risks.families.uniform import Uniform
-from riskorder.risks.mixture import Mixture
-from riskorder.sums.comonotonic import comonotonic_sum
 from riskorder.sums.compound import compound, largest_claim
 from riskorder.sums.independent import independent_sum
-from riskorder.sums.retentions import RetentionSplit, comonotonic_retentions
 
 __version__ = "0.1.0"
 

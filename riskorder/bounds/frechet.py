@@ -29,7 +29,7 @@ from riskorder.portfolio.portfolio import Portfolio
 from riskorder.risks.base import Risk
 from riskorder.risks.conversion import Risks
 from riskorder.risks.discrete import tables_of
-from riskorder.sums.policies import Policies
+from riskorder.risks.policies import Policies
 from riskorder.values import Value, cached_property
 
 _POINTS = 10_000

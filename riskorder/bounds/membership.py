@@ -11,6 +11,7 @@ from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import Array
 from riskorder.risks import fallbacks
 from riskorder.risks.base import Risk, is_a, is_constant
+from riskorder.risks.combinations.mixture import Mixture
 from riskorder.risks.computed import tabulated
 from riskorder.risks.discrete import is_table
 from riskorder.risks.equality import as_affine
@@ -20,7 +21,6 @@ from riskorder.risks.families.lognormal import Lognormal
 from riskorder.risks.families.normal import Normal
 from riskorder.risks.families.pareto import Pareto
 from riskorder.risks.families.uniform import Uniform
-from riskorder.risks.mixture import Mixture
 from riskorder.risks.scipy.beta import Beta
 
 _PROBES = Levels.from_logits(np.linspace(-14, 14, 1401))

@@ -15,9 +15,9 @@ from riskorder.bounds.shapes import Atoms, Shape
 from riskorder.numerics.moment_problem import Solution
 from riskorder.numerics.types import Array, Mask
 from riskorder.risks.base import Risk
+from riskorder.risks.combinations.mixture import Mixture
 from riskorder.risks.discrete import constant, from_atoms
 from riskorder.risks.families.uniform import Uniform
-from riskorder.risks.mixture import Mixture
 from riskorder.values import Value
 
 _CUTS, _ROUNDS = 16, 8  # a search cuts its bracket into sixteen at a time, down to 2e-10 of it

@@ -11,13 +11,13 @@ from riskorder.bounds.narrowed import Narrowed
 from riskorder.numerics.atoms import never_rising
 from riskorder.numerics.chords import Chords, refined_law
 from riskorder.numerics.types import EPS
+from riskorder.risks.approximate.estimate import Estimate
+from riskorder.risks.approximate.facts import ATOMS_A_CELL, BetweenNodes, Facts, NoLimits
+from riskorder.risks.approximate.far_tail import FarTail
 from riskorder.risks.base import Risk
 from riskorder.risks.computed import Computed
 from riskorder.risks.discrete import from_atoms
-from riskorder.risks.estimate import Estimate
-from riskorder.risks.facts import ATOMS_A_CELL, BetweenNodes, Facts, NoLimits
 from riskorder.risks.families.pareto import Pareto
-from riskorder.risks.far_tail import FarTail
 
 _REACH = 2000.0  # deviations from the mean, beyond which a power law takes over
 _FIRST_NODES, _ROUNDS, _ADDED = 300, 6, 150  # about two seconds

@@ -11,13 +11,15 @@ import attrs
 import numpy as np
 from scipy import special
 
+from riskorder.aggregation.lattice.sums import Term, lattice_sum
+from riskorder.aggregation.simulation import importance
+from riskorder.aggregation.simulation.draws import check_simulated_size
+from riskorder.aggregation.simulation.importance import Draws
 from riskorder.dependence.base import Dependence, Simulation
 from riskorder.dependence.copula import Copula
-from riskorder.dependence.draws import check_simulated_size
 from riskorder.dependence.extremes import Comonotonic, Countermonotonic, Independent, facing
 from riskorder.dependence.factors.base import Factor
 from riskorder.dependence.factors.normal import NormalFactor
-from riskorder.dependence.total import DependentSum
 from riskorder.errors import InvalidInputError, TooLargeError
 from riskorder.inputs.arguments import as_array, as_positive, as_vector, refuse_where
 from riskorder.inputs.correlations import (
@@ -27,10 +29,8 @@ from riskorder.inputs.correlations import (
     matrix_labels,
 )
 from riskorder.inputs.labels import Named, labels_of
-from riskorder.numerics import importance
 from riskorder.numerics.elliptical import bivariate_cdf, scores, square_root
 from riskorder.numerics.gamma import gamma_quantile
-from riskorder.numerics.importance import Draws
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.loadings import loadings_of, matrix_of
 from riskorder.numerics.lookup import Lookup
@@ -40,7 +40,7 @@ from riskorder.numerics.types import Array, Integers, Numbers, Scalar
 from riskorder.risks.base import Risk, is_a, varying
 from riskorder.risks.families.normal import Normal
 from riskorder.risks.slices import Slices
-from riskorder.sums.lattice_sum import Term, lattice_sum
+from riskorder.sums.dependent import DependentSum
 from riskorder.values import array_key, cached_property, read_only
 
 MAX_MATRIX = 10_000  # 800 MB

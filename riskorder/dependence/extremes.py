@@ -7,25 +7,25 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from riskorder.dependence.base import Dependence, Simulation, Table
-from riskorder.dependence.opposite_sum import (
+from riskorder.aggregation.pair.countermonotonic import (
     closed_opposite_sum,
     is_offset,
     opposite_sum,
     opposite_support,
 )
+from riskorder.dependence.base import Dependence, Simulation, Table
 from riskorder.dependence.ranked import Ranked
-from riskorder.dependence.total import DependentSum
 from riskorder.errors import InvalidInputError
 from riskorder.numerics.elliptical import overlap
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import Array
 from riskorder.risks.base import Risk
+from riskorder.risks.combinations.comonotonic import comonotonic_sum, coupled_levels
+from riskorder.risks.combinations.covariances import comonotonic_covariances
+from riskorder.risks.combinations.exclusive import exclusive_sum, no_claim
 from riskorder.risks.computed import tabulated
 from riskorder.risks.discrete import DiscreteRisk, from_sorted_atoms, is_table
-from riskorder.sums.comonotonic import comonotonic_sum, coupled_levels
-from riskorder.sums.covariances import comonotonic_covariances
-from riskorder.sums.exclusive import exclusive_sum, no_claim
+from riskorder.sums.dependent import DependentSum
 from riskorder.sums.independent import independent_sum
 
 

@@ -12,9 +12,9 @@ from riskorder.inputs import arguments
 from riskorder.inputs.labels import Named
 from riskorder.numerics.types import Array, Integers, Numbers
 from riskorder.risks.base import Risk
+from riskorder.risks.combinations.mixture import Mixture
 from riskorder.risks.computed import tabulated
 from riskorder.risks.discrete import DiscreteRisk
-from riskorder.risks.mixture import Mixture
 from riskorder.values import array_key
 
 

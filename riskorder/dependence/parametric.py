@@ -7,28 +7,29 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from riskorder.aggregation.factor import joint_masses
+from riskorder.aggregation.factor.book_total import policy_total
+from riskorder.aggregation.factor.conditional_means import ConditionalMeans
+from riskorder.aggregation.factor.lattices import FactorLattices
+from riskorder.aggregation.marginal_errors import Displaced
+from riskorder.aggregation.pair.copula import pair_sum
+from riskorder.aggregation.simplified import pooled
+from riskorder.aggregation.simulation.draws import MAX_SIMULATED_RISKS, check_simulated_size
+from riskorder.aggregation.simulation.total import simulated_covariances, simulated_sum
 from riskorder.dependence.base import QUADRANTS, Simulation, Table
-from riskorder.dependence.draws import MAX_SIMULATED_RISKS, check_simulated_size
 from riskorder.dependence.extremes import facing
-from riskorder.dependence.factors import tables
 from riskorder.dependence.factors.base import Factor, NoFactor
-from riskorder.dependence.factors.lattices import FactorLattices
-from riskorder.dependence.factors.means import ConditionalMeans
-from riskorder.dependence.factors.policy_total import policy_total
-from riskorder.dependence.pair_sum import pair_sum
 from riskorder.dependence.ranked import Ranked
-from riskorder.dependence.simulation import simulated_covariances, simulated_sum
-from riskorder.dependence.stand_ins import Displaced, pooled
-from riskorder.dependence.total import DependentSum, PolicySum
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import Array, Integers
 from riskorder.risks.accuracy import Accuracy, Kind
+from riskorder.risks.approximate.estimate import Estimate
+from riskorder.risks.approximate.facts import Facts, NoLimits
 from riskorder.risks.base import Risk, varying
+from riskorder.risks.combinations.comonotonic import comonotonic_sum
 from riskorder.risks.discrete import DiscreteRisk, tables_of
-from riskorder.risks.estimate import Estimate
-from riskorder.risks.facts import Facts, NoLimits
-from riskorder.sums.comonotonic import comonotonic_sum
-from riskorder.sums.policies import Policies
+from riskorder.risks.policies import Policies
+from riskorder.sums.dependent import DependentSum, PolicySum
 from riskorder.values import tally
 
 _POOLED_ATOMS = 1000
@@ -62,21 +63,21 @@ class Parametric(Ranked):
 
     def _table_accuracy(self, size: int, cells: int) -> Accuracy:
         if size > 2:
-            return tables.ACCURACY
+            return joint_masses.ACCURACY
         return Accuracy(rounding=self._rounding * math.sqrt(cells))
 
     def _table(self, risks: Sequence[DiscreteRisk]) -> Table | None:
         if len(risks) == 2:
             return super()._table(risks)
         sizes = [len(risk.values) for risk in risks]
-        if math.prod(sizes) > tables.MAX_OUTCOMES or not (factor := self._factor(len(risks))):
+        if math.prod(sizes) > joint_masses.MAX_OUTCOMES or not (factor := self._factor(len(risks))):
             return None
         # A constant is given a second atom with no mass.
         ends = [max(size, 2) for size in sizes]
-        if math.prod(ends) > 8 * tables.MAX_OUTCOMES:
+        if math.prod(ends) > 8 * joint_masses.MAX_OUTCOMES:
             return None
         cuts = [Levels(r._below[None, 1:end], r._above[None, 1:end]) for r, end in zip(risks, ends)]
-        masses = tables.joint_masses(factor, cuts).reshape(ends)[*map(slice, sizes)]
+        masses = joint_masses.joint_masses(factor, cuts).reshape(ends)[*map(slice, sizes)]
         return Table(np.argwhere(masses > 0), masses[masses > 0])
 
     def _total(self, risks: Sequence[Risk], simulation: Simulation) -> Risk:
@@ -84,7 +85,7 @@ class Parametric(Ranked):
             return comonotonic_sum(risks)
         if not self._factor(len(risks)):
             check_simulated_size(len(risks), simulation.size)
-        elif isinstance(risks, Policies) and len(risks) > math.log2(tables.MAX_OUTCOMES):
+        elif isinstance(risks, Policies) and len(risks) > math.log2(joint_masses.MAX_OUTCOMES):
             return PolicySum(risks, self)
         total = super()._total(risks, simulation)
         if isinstance(total, DependentSum) and len(risks) > MAX_SIMULATED_RISKS:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
+from riskorder.aggregation.simulation.importance import Draws, warped
 from riskorder.dependence.base import (
     QUADRANTS,
     Dependence,
@@ -17,16 +18,15 @@ from riskorder.dependence.base import (
     table_total,
 )
 from riskorder.dependence.covariance import hoeffding
-from riskorder.dependence.total import DependentSum
-from riskorder.numerics.importance import Draws, warped
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import Array
 from riskorder.risks.accuracy import Accuracy
 from riskorder.risks.base import Risk
+from riskorder.risks.combinations.base import summed_ends
 from riskorder.risks.computed import tabulated
 from riskorder.risks.discrete import DiscreteRisk, is_table, tables_of
-from riskorder.sums.policies import Policies
-from riskorder.sums.total import summed_ends
+from riskorder.risks.policies import Policies
+from riskorder.sums.dependent import DependentSum
 
 MAX_CELLS = 4_000_000
 

@@ -21,7 +21,7 @@ from riskorder.risks.base import Risk, is_constant, varying
 from riskorder.risks.computed import tabulated
 from riskorder.risks.conversion import RiskLike, as_risk
 from riskorder.risks.discrete import is_table, table_of
-from riskorder.sums.policies import Policies
+from riskorder.risks.policies import Policies
 
 # The chances are straight in the factor, but a book's transform is not: this many states span it.
 _STATES = 4.0

@@ -8,11 +8,7 @@ import attrs
 import numpy as np
 
 from riskorder.distortions.base import Distortion
-from riskorder.numerics.atoms import masses_between
 from riskorder.numerics.types import Array
-
-#: Beyond this tail probability, engines take a distortion to be straight.
-DEEPEST = 1e-10
 
 
 @attrs.frozen(slots=False, eq=False, repr=False)
@@ -55,39 +51,3 @@ class Derived(Distortion):
                 shape = self.source._apply(np.append(u[deep], self.knots[0]))
             heights[deep] *= shape[:-1] / shape[-1] if shape[-1] else 0.0
         return np.asarray(heights)
-
-
-class Peeling:
-    """Takes a distortion apart, for lattices that each reach further into a total's tail.
-
-    Each piece is straight beyond its lattice, so it weighs all that lies there alike. The pieces
-    and the plain mean add up to the distortion.
-    """
-
-    def __init__(self, g: Distortion) -> None:
-        self.g, self.done, self.slope = g, 1.0, 1.0
-
-    def is_needed(self, beyond: float) -> bool:
-        """Whether any weight lies before the point that is passed with this probability."""
-        return self.g(min(beyond, 1.0)) < 1 - 1e-9
-
-    @property
-    def is_done(self) -> bool:
-        tails = self.done * np.geomspace(1e-30, 1, 200)
-        return self.done < DEEPEST or np.allclose(self.g(tails), self.slope * tails, 1e-9, 0)
-
-    def piece(self, sf: Array) -> tuple[Array, float]:
-        """The next piece's weight for each unit of mass: at each point, and beyond the last."""
-        tails = np.maximum(np.append(1.0, sf), DEEPEST / 2)
-        heights = self.g(tails)
-        rest = np.where(tails < self.done, heights - self.slope * tails, 0.0)
-        masses = masses_between(1 - tails[1:], tails[1:])[:-1]
-        beyond = float(rest[-1] / tails[-1])
-        density = -np.diff(rest) / np.where(masses > 0, masses, 1.0)
-        # Points with no mass to speak of take their neighbours' weight, not the rounding's.
-        clear = np.flatnonzero(masses > 1e-9 * tails[1:])
-        filled = np.interp(np.arange(len(sf)), clear, density[clear]) if len(clear) else density
-        filled[tails[:-1] <= DEEPEST / 2] = beyond
-        if tails[-1] < self.done:
-            self.done, self.slope = float(tails[-1]), float(heights[-1] / tails[-1])
-        return filled, beyond

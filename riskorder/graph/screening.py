@@ -14,7 +14,7 @@ from riskorder.orders.terms import Order
 from riskorder.portfolio.portfolio import Portfolio
 from riskorder.risks.base import Risk
 from riskorder.risks.discrete import is_table
-from riskorder.sums.policies import Policies
+from riskorder.risks.policies import Policies
 
 MAX_POINTS = 4096
 _ROWS = 128

@@ -134,7 +134,7 @@ def integrals_to_end(
         return np.full(len(points), math.inf)
     if start >= end:
         return np.zeros(len(points))
-    edges = np.concatenate([_ladder(f, start, centre, end), kinks, points, [end]])
+    edges = np.concatenate([_doubling_edges(f, start, centre, end), kinks, points, [end]])
     edges = np.unique(edges[(edges >= start) & (edges <= end)])
     at = np.searchsorted(edges, np.minimum(points, end))
     with np.errstate(all="ignore"):
@@ -219,7 +219,7 @@ def smooth_cell_means(f: Function, edges: Array) -> tuple[Array, Mask]:
     return means, rough
 
 
-def _ladder(f: Function, start: float, centre: float, end: float) -> Array:
+def _doubling_edges(f: Function, start: float, centre: float, end: float) -> Array:
     """Edges at doubling distances from the centre, without the ones that cannot matter."""
     reach = max(end - centre, centre - start)
     distances = np.ldexp(reach, -np.arange(0, int(math.log2(reach)) + 1000, 8))[::-1]

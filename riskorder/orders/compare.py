@@ -23,7 +23,7 @@ from riskorder.portfolio.portfolio import Portfolio, as_portfolio
 from riskorder.risks.base import Risk
 from riskorder.risks.conversion import RiskLike, as_risk
 from riskorder.risks.discrete import is_table
-from riskorder.sums.policies import Policies
+from riskorder.risks.policies import Policies
 
 Scenario: TypeAlias = Risk | BivariateRisk | Portfolio
 ScenarioLike: TypeAlias = RiskLike | BivariateRisk | Portfolio

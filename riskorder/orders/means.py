@@ -7,16 +7,16 @@ import numpy as np
 from riskorder.orders.curves import Band
 from riskorder.orders.terms import Order
 from riskorder.risks.accuracy import Kind
-from riskorder.risks.affine import Affine
 from riskorder.risks.base import Risk
+from riskorder.risks.combinations.comonotonic import ComonotonicSum
+from riskorder.risks.combinations.exclusive import ExclusiveSum
+from riskorder.risks.combinations.mixture import Mixture
 from riskorder.risks.computed import node_of
-from riskorder.risks.layer import Layer
-from riskorder.risks.mixture import Mixture
-from riskorder.risks.retained import Retained
 from riskorder.risks.scipy.continuous import ScipyRisk
-from riskorder.sums.comonotonic import ComonotonicSum
+from riskorder.risks.transforms.affine import Affine
+from riskorder.risks.transforms.layer import Layer
+from riskorder.risks.transforms.retained import Retained
 from riskorder.sums.compound import Compound
-from riskorder.sums.exclusive import ExclusiveSum
 from riskorder.sums.total import SumOfRisks
 from riskorder.values import tally
 

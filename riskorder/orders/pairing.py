@@ -15,7 +15,7 @@ from riskorder.orders.rules.marginals import Columns
 from riskorder.portfolio.portfolio import Portfolio
 from riskorder.risks.base import Risk
 from riskorder.risks.equality import same_law
-from riskorder.sums.policies import Policies
+from riskorder.risks.policies import Policies
 from riskorder.values import tally, tally_key
 
 _MAX_LISTED = 10_000

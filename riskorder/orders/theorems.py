@@ -6,7 +6,6 @@ import itertools
 from collections.abc import Callable, Iterable, Iterator
 
 from riskorder.dependence.extremes import Comonotonic, MutuallyExclusive
-from riskorder.dependence.total import DependentSum, PolicySum
 from riskorder.orders.comparison import ORDER_NAMES, Comparison
 from riskorder.orders.computation import decide, is_finite_check
 from riskorder.orders.means import known_sign
@@ -20,13 +19,14 @@ from riskorder.portfolio.totals import with_the_mean_of
 from riskorder.portfolio.trees import flattened
 from riskorder.risks.accuracy import Kind
 from riskorder.risks.base import Risk, has_finite_mean, knows_which_vary
+from riskorder.risks.combinations.comonotonic import ComonotonicSum
+from riskorder.risks.combinations.exclusive import ExclusiveSum
 from riskorder.risks.computed import node_of, tabulated
 from riskorder.risks.discrete import is_table
 from riskorder.risks.equality import same_law
-from riskorder.sums.comonotonic import ComonotonicSum
-from riskorder.sums.exclusive import ExclusiveSum
+from riskorder.risks.policies import Policies
+from riskorder.sums.dependent import DependentSum, PolicySum
 from riskorder.sums.independent import IndependentSum
-from riskorder.sums.policies import Policies
 
 _SUMS = IndependentSum | DependentSum | PolicySum | ComonotonicSum | ExclusiveSum
 _INFINITE = Miss("stochastic dominance, since a mean is infinite: no rule gives that", 5)

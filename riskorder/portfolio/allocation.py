@@ -7,11 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from riskorder.aggregation.factor.shares import policy_shares
 from riskorder.dependence.events import SharedEvents
 from riskorder.dependence.extremes import Independent
 from riskorder.dependence.factors.base import NoFactor
-from riskorder.dependence.factors.shares import policy_shares
-from riskorder.dependence.total import PolicySum
 from riskorder.distortions.base import Distortion
 from riskorder.distortions.derived import Derived
 from riskorder.distortions.mixture import Mixture
@@ -22,13 +21,14 @@ from riskorder.portfolio.column_shares import column_shares
 from riskorder.portfolio.listed_shares import listed_shares, outcomes
 from riskorder.portfolio.names import Names
 from riskorder.portfolio.small_groups import small_groups
-from riskorder.portfolio.splitting import TARGET, event_shares, split
+from riskorder.portfolio.splitting import SHARE_TARGET, event_shares, split
 from riskorder.portfolio.totals import Marginals
 from riskorder.portfolio.trees import is_comonotonic
 from riskorder.risks.base import Risk, has_finite_mean
 from riskorder.risks.discrete import table_of
+from riskorder.risks.policies import Policies
 from riskorder.risks.slices import Slices
-from riskorder.sums.policies import Policies
+from riskorder.sums.dependent import PolicySum
 
 if TYPE_CHECKING:
     from riskorder.portfolio.portfolio import Portfolio
@@ -143,7 +143,7 @@ def allocate(book: Portfolio, g: Distortion) -> Array:
         own = alone(book._leaves._marginals, g)
         return np.where(own == figure, figure, shares)
     missed, size = figure - float(shares.sum()), float(np.abs(shares).sum())
-    if abs(missed) > TARGET * max(size, abs(figure)):
+    if abs(missed) > SHARE_TARGET * max(size, abs(figure)):
         warn(
             f"the shares under {g!r} added up to {shares.sum():.8g}, and were scaled to the "
             f"total's {figure:.8g}, so each may be off by that much; a tail value is steadier",

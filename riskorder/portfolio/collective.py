@@ -11,10 +11,10 @@ from riskorder.dependence.base import Simulation
 from riskorder.portfolio.grouping import Grouping
 from riskorder.portfolio.totals import Marginals, group_total
 from riskorder.risks.base import Risk
+from riskorder.risks.combinations.mixture import Mixture
 from riskorder.risks.discrete import constant, from_atoms, is_table
-from riskorder.risks.mixture import Mixture
+from riskorder.risks.policies import Policies
 from riskorder.sums.compound import compound
-from riskorder.sums.policies import Policies
 from riskorder.values import tally
 
 

@@ -7,18 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskorder.dependence.factors.shares import tops
+from riskorder.aggregation.lattice.leave_one_out import ColumnSums
+from riskorder.aggregation.weights import TailPieces, tops
 from riskorder.distortions.base import Distortion
-from riskorder.distortions.derived import Peeling
 from riskorder.numerics.atoms import never_rising, run_starts
-from riskorder.numerics.column_weights import ColumnSums
 from riskorder.numerics.types import Array, Integers
 from riskorder.portfolio.grouping import Grouping
 from riskorder.portfolio.listed_shares import Outcomes, outcomes
 from riskorder.portfolio.small_groups import SmallGroups, small_groups
 from riskorder.portfolio.totals import Marginals
 from riskorder.risks.base import Risk
-from riskorder.sums.policies import Policies
+from riskorder.risks.policies import Policies
 
 
 class _Groups(NamedTuple):
@@ -84,12 +83,12 @@ def _groups(marginals: Marginals, grouping: Grouping) -> Iterator[_Groups]:
 
 
 def column_shares(marginals: Marginals, grouping: Grouping, total: Risk, g: Distortion) -> Array:
-    each, peeling = list(_groups(marginals, grouping)), Peeling(g)
+    each, pieces = list(_groups(marginals, grouping)), TailPieces(g)
     sizes, values, masses = (np.concatenate([own[i] for own in each]) for i in range(3))
     owners, given = np.repeat(np.arange(len(sizes)), sizes), np.ones(len(values))
-    for top in tops(total, peeling):
+    for top in tops(total, pieces):
         sums = ColumnSums(owners, values, masses, top)
-        h, beyond = peeling.piece(never_rising(sums.sf()))
+        h, beyond = pieces.piece(never_rising(sums.sf()))
         given += beyond + sums.given_atoms(h - beyond)
     shares, ends = np.zeros(len(marginals)), np.cumsum([len(own.masses) for own in each])
     for own, weights in zip(each, np.split(given * masses, ends[:-1])):

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import attrs
 import numpy as np
 
+from riskorder.aggregation.factor.conditional_means import ConditionalMeans
 from riskorder.dependence.base import Dependence
 from riskorder.dependence.extremes import Comonotonic
-from riskorder.dependence.factors.means import ConditionalMeans
 from riskorder.dependence.mixture import DependenceMixture
 from riskorder.dependence.parametric import Parametric
 from riskorder.errors import UndecidedError
@@ -19,11 +19,11 @@ from riskorder.portfolio.grouping import Group
 from riskorder.portfolio.names import Names
 from riskorder.portfolio.small_groups import LARGEST
 from riskorder.portfolio.totals import risks_of, with_the_mean_of
+from riskorder.risks.approximate.facts import Facts, NoLimits
 from riskorder.risks.base import Risk, varying
 from riskorder.risks.discrete import constant
-from riskorder.risks.facts import Facts, NoLimits
+from riskorder.risks.policies import Policies
 from riskorder.sums.independent import independent_sum
-from riskorder.sums.policies import Policies
 from riskorder.sums.total import Total
 from riskorder.values import cached_property
 

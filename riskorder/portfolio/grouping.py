@@ -20,7 +20,7 @@ from riskorder.numerics.atoms import run_starts
 from riskorder.numerics.types import Integers, Mask
 from riskorder.portfolio.names import Names
 from riskorder.risks.base import Risk
-from riskorder.sums.policies import Policies
+from riskorder.risks.policies import Policies
 from riskorder.values import Value, array_key, cached_property
 
 

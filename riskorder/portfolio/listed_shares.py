@@ -12,11 +12,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from riskorder.aggregation.exact.summands import exact_sum
+from riskorder.aggregation.weights import price_density
 from riskorder.dependence.extremes import Comonotonic, MutuallyExclusive
 from riskorder.dependence.joint import JointSample
 from riskorder.distortions.base import Distortion
 from riskorder.errors import ConvergenceError
-from riskorder.numerics.atoms import distinct, masses_between, running_sum, tail_sums
+from riskorder.numerics.atoms import distinct
 from riskorder.numerics.convolution import dense
 from riskorder.numerics.lattice import find_lattice
 from riskorder.numerics.types import EPS, Array, Integers, Mask
@@ -24,8 +26,7 @@ from riskorder.portfolio.grouping import Group, Grouping
 from riskorder.portfolio.small_groups import small_groups
 from riskorder.portfolio.totals import Marginals, risks_of
 from riskorder.risks.discrete import DiscreteRisk, tables_of
-from riskorder.sums.columns import exact_sum
-from riskorder.sums.policies import Policies
+from riskorder.risks.policies import Policies
 
 MAX_PAIRS = 150_000_000
 _FEW_POLICIES = 200
@@ -122,13 +123,6 @@ def _negligible(g: Distortion) -> float:
     """A mass that no share can feel, even if a hundred million such are dropped."""
     tails = np.logspace(-272, -10, 263)
     return float(tails[np.maximum(g(tails), g.dual()(tails)) < 1e-14].max(initial=tails[0])) * 1e-8
-
-
-def price_density(masses: Array, g: Distortion) -> tuple[Array, Array]:
-    """The distorted weights of sorted atoms, and their ratios to the masses."""
-    cdf, sf = running_sum(masses)[:-1].clip(0, 1), tail_sums(masses)[1:].clip(0, 1)
-    weights = masses_between(g.dual()._weigh(cdf, sf), g._weigh(sf, cdf))
-    return weights, weights / masses
 
 
 def listed_shares(marginals: Marginals, grouping: Grouping, g: Distortion) -> Array | None:

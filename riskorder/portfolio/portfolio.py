@@ -33,9 +33,9 @@ from riskorder.risks.base import Risk, has_finite_mean, is_constant
 from riskorder.risks.conversion import RiskLike, as_risks
 from riskorder.risks.equality import same_law
 from riskorder.risks.fallbacks import net_sum
+from riskorder.risks.policies import Policies
 from riskorder.sums.events import read_events
 from riskorder.sums.independent import as_step
-from riskorder.sums.policies import Policies
 from riskorder.values import Value, cached_property
 
 if TYPE_CHECKING:

@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskorder.dependence.factors.tables import joint_masses
+from riskorder.aggregation.factor.joint_masses import joint_masses
 from riskorder.dependence.parametric import Parametric
 from riskorder.numerics.lattice import as_typed
-from riskorder.numerics.laws import Laws
+from riskorder.numerics.law_columns import LawColumns
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import Array, Integers
 from riskorder.portfolio.grouping import Group
 from riskorder.risks.accuracy import TYPED, Accuracy, Floor
-from riskorder.sums.columns import Summands
-from riskorder.sums.policies import Policies
+from riskorder.risks.policies import Policies
+from riskorder.risks.summands import Summands
 
 LARGEST = 10  # policies in a group, whose outcomes are all listed
 
@@ -61,7 +61,7 @@ class SmallGroups(NamedTuple):
         (totals, drift, shift), count = self.totals(policies), len(self.members)
         order = np.argsort(totals, axis=1)
         values, masses = (np.take_along_axis(x, order, 1).ravel() for x in (totals, self.masses))
-        laws = Laws.gathered(np.repeat(np.arange(count), order.shape[1]), values, masses)
+        laws = LawColumns.gathered(np.repeat(np.arange(count), order.shape[1]), values, masses)
         own = self.accuracy
         floor = Floor(*(count * side for side in own.floor))
         accuracy = Accuracy(

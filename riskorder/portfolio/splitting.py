@@ -9,17 +9,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
+from riskorder.aggregation.factor.lattices import FactorLattices
+from riskorder.aggregation.factor.shares import split_on_lattices
+from riskorder.aggregation.simulation.draws import CAP, replicates
+from riskorder.aggregation.weights import Density, price_density
 from riskorder.dependence.base import Dependence, Simulation, Table
-from riskorder.dependence.draws import CAP, replicates
 from riskorder.dependence.events import SharedEvents
 from riskorder.dependence.extremes import Comonotonic, Independent, MutuallyExclusive
 from riskorder.dependence.factors.base import NoFactor
-from riskorder.dependence.factors.lattices import FactorLattices
-from riskorder.dependence.factors.shares import split_on_lattices
 from riskorder.dependence.joint import JointSample
 from riskorder.dependence.mixture import DependenceMixture
 from riskorder.dependence.parametric import Parametric
@@ -27,41 +27,17 @@ from riskorder.dependence.ranked import Ranked
 from riskorder.distortions.base import Distortion
 from riskorder.distortions.derived import Derived
 from riskorder.errors import AccuracyWarning, warn
-from riskorder.numerics.atoms import distinct, masses_between
+from riskorder.numerics.atoms import distinct
 from riskorder.numerics.lookup import Lookup
 from riskorder.numerics.types import Array
-from riskorder.portfolio.listed_shares import price_density
 from riskorder.risks.base import Risk, has_finite_mean, varying
 from riskorder.risks.discrete import DiscreteRisk, tables_of
-from riskorder.risks.slices import FINEST, LEVEL_MESH, edges_of
+from riskorder.risks.slices import FINEST, LEVEL_MESH
 
-TARGET = 5e-3  # the error of a share, beyond which a warning is due
+SHARE_TARGET = 5e-3  # the error of a share, beyond which a warning is due
 # Draws are added in rounds of about a second, until three standard errors meet the target.
 _DRAWS, _DRAWN_VALUES, _MOST_ROUNDS = 2**19, 2**23, 10
 _LOOKUPS = 4_000_000  # of a total's survival function: about a second
-
-
-class Density(NamedTuple):
-    """A total's weight for each unit of mass, in the cells that end at the `edges` and beyond."""
-
-    edges: Array
-    heights: Array
-
-    @classmethod
-    def of(cls, total: Risk, g: Distortion) -> Density:
-        edges, kinks = edges_of(total), total._kinks()
-        edges = np.union1d(edges, total._before(kinks if len(kinks) <= len(edges) else edges[:1]))
-        masses = masses_between(*total._levels(edges)[:2])
-        live = np.flatnonzero(masses)
-        return cls(edges[live[:-1]], price_density(masses[live], g)[1])
-
-    def __call__(self, sums: Array) -> Array:
-        return np.asarray(self.heights[np.searchsorted(self.edges, sums - 1e-13 * np.abs(sums))])
-
-    def on(self, risk: Risk) -> tuple[Array, Array]:
-        """Another risk's tail probabilities at the edges, and its cells' weights."""
-        levels = risk._levels(self.edges)
-        return np.r_[1.0, levels.above, 0.0], masses_between(*levels[:2]) * self.heights
 
 
 def _by_outcomes(risks: Sequence[DiscreteRisk], table: Table, g: Distortion) -> list[Distortion]:
@@ -104,7 +80,9 @@ def _by_simulation(
             / math.sqrt(len(rough))
             / (shares + shares.mean() / 10 + 1e-300)
         )
-        if (worst := errors.max(where=list(map(has_finite_mean, risks)), initial=0.0)) <= TARGET:
+        if (
+            worst := errors.max(where=list(map(has_finite_mean, risks)), initial=0.0)
+        ) <= SHARE_TARGET:
             break
     else:
         warn(

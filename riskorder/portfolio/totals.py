@@ -14,10 +14,10 @@ from riskorder.portfolio.small_groups import small_groups
 from riskorder.risks.accuracy import combined
 from riskorder.risks.base import Risk
 from riskorder.risks.discrete import is_table
+from riskorder.risks.policies import Policies
+from riskorder.risks.summands import Summands
 from riskorder.sums.book import BookSum, book_total
-from riskorder.sums.columns import Summands
 from riskorder.sums.independent import IndependentSum, independent_sum
-from riskorder.sums.policies import Policies
 
 Marginals: TypeAlias = tuple[Risk, ...] | Policies
 

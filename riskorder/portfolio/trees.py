@@ -12,7 +12,7 @@ from riskorder.numerics.types import Array
 from riskorder.portfolio.grouping import Group, Grouping
 from riskorder.portfolio.names import Names
 from riskorder.portfolio.totals import Marginals, risks_of, sample
-from riskorder.sums.policies import Policies
+from riskorder.risks.policies import Policies
 
 if TYPE_CHECKING:
     from riskorder.portfolio.portfolio import Portfolio

@@ -19,8 +19,9 @@ from riskorder.inputs import arguments
 from riskorder.inputs.arguments import as_array, as_levels, as_number, shaped
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import Array, Bounds, Function, Mask, Numbers, Scalar, Seed
-from riskorder.risks import fallbacks, pricing, target
+from riskorder.risks import fallbacks, pricing
 from riskorder.risks.accuracy import Accuracy
+from riskorder.risks.approximate import target
 from riskorder.risks.kernels import Claims, Kernels
 from riskorder.values import cached_property, tally
 
@@ -332,7 +333,7 @@ class Risk(Kernels):
 
         ``retained(d)`` is min(X, d), and ``retained(0, share=0.2)`` a quota share of a loss.
         """
-        from riskorder.risks.retained import retained
+        from riskorder.risks.transforms.retained import retained
 
         if per_claim:
             _, claim, remade = self._checked_claims("per_claim")
@@ -531,12 +532,12 @@ class Risk(Kernels):
 
     def _moved(self, shift: float, scale: float) -> Risk:
         """shift + scale * X."""
-        from riskorder.risks.affine import moved
+        from riskorder.risks.transforms.affine import moved
 
         return moved(self, shift, scale)
 
     def _layer(self, attachment: float, limit: float) -> Risk:
-        from riskorder.risks.layer import layered
+        from riskorder.risks.transforms.layer import layered
 
         return layered(self, attachment, limit)
 

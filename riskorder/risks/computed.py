@@ -13,9 +13,9 @@ from riskorder.errors import ConvergenceError
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import Array, Bounds
 from riskorder.risks.accuracy import Accuracy
+from riskorder.risks.approximate.enclosures import Errors
 from riskorder.risks.base import KernelRisk, Risk
 from riskorder.risks.discrete import DiscreteRisk
-from riskorder.risks.enclosures import Errors
 from riskorder.risks.kernels import Claims
 from riskorder.values import cached_property
 

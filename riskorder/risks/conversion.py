@@ -191,7 +191,7 @@ def _from_new_style(dist: Any, stats: Any) -> Risk:
     if isinstance(dist, stats.Uniform):
         return Uniform(*map(float, dist.support()))
     if isinstance(dist, stats.Mixture):
-        from riskorder.risks.mixture import Mixture
+        from riskorder.risks.combinations.mixture import Mixture
 
         return Mixture(dist.components, dist.weights)
     if not any(kind.__name__ == "DiscreteDistribution" for kind in type(dist).__mro__):

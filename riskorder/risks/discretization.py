@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from riskorder.aggregation.lattice.grids import Piece
 from riskorder.errors import ConvergenceError, InvalidInputError, TooLargeError
 from riskorder.numerics.atoms import masses_between, never_rising, pool_rises
-from riskorder.numerics.grids import Piece
 from riskorder.numerics.lattice import multiples_of, whole_steps
 from riskorder.numerics.quadrature import flat, gauss_cells, integrate, smooth_cell_means
 from riskorder.numerics.types import Array
@@ -140,8 +140,8 @@ def spread(risk: Risk, left: LeftEnd, origin: float, step: float, top: int) -> P
         pooled = pool_rises(np.append(cdf, 1 - sf), np.append(1 - cdf, sf))
         cdf, sf = pooled[0][:half], pooled[1][half:]
     cdf, sf = np.maximum.accumulate(np.clip(cdf, 0.0, 1.0)), never_rising(sf)
-    seam = masses_between(np.append(cdf, 1 - sf[:1]), np.append(1 - cdf, sf[:1]))
-    masses = np.concatenate([seam[:-1], sf[:-1] - sf[1:], sf[-1:] if len(sf) else seam[-1:]])
+    across = masses_between(np.append(cdf, 1 - sf[:1]), np.append(1 - cdf, sf[:1]))
+    masses = np.concatenate([across[:-1], sf[:-1] - sf[1:], sf[-1:] if len(sf) else across[-1:]])
     if count < top:
         return Piece(masses, top, 0.0, 0.0)
     below = origin + step * (half - float(cdf.sum()) + float(sf.sum()))

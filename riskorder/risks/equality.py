@@ -3,11 +3,11 @@
 import numpy as np
 
 from riskorder.numerics.ties import tie
-from riskorder.risks.affine import Affine
 from riskorder.risks.base import Risk, is_a
 from riskorder.risks.computed import node_of, tabulated
 from riskorder.risks.discrete import DiscreteRisk, is_table
 from riskorder.risks.families.base import Family
+from riskorder.risks.transforms.affine import Affine
 
 
 def _same_table(a: DiscreteRisk, b: DiscreteRisk) -> bool:

@@ -10,12 +10,12 @@ from riskorder.numerics.beta_mixture import pooled_betas
 from riskorder.numerics.levels import Levels, snap
 from riskorder.numerics.roots import first_past_zero
 from riskorder.numerics.types import EPS, Array, Integers
+from riskorder.risks.approximate.estimate import Estimate
+from riskorder.risks.approximate.facts import Facts, LowestAtom, NoLimits, Tabulated
 from riskorder.risks.base import Risk
 from riskorder.risks.computed import Computed, Listed
 from riskorder.risks.discrete import from_atoms
-from riskorder.risks.estimate import Estimate
-from riskorder.risks.facts import Facts, LowestAtom, NoLimits, Tabulated
-from riskorder.risks.transform import Transform
+from riskorder.risks.transforms.base import Transform
 from riskorder.values import array_key, cached_property
 
 # Rows times points that are summed outright, in a second or two. A quantile takes ten such sums.

@@ -12,9 +12,10 @@ import numpy as np
 from riskorder.distortions.base import Distortion
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import EPS, Array, Bounds, Function
-from riskorder.risks import enclosures, fallbacks
+from riskorder.risks import fallbacks
 from riskorder.risks.accuracy import Accuracy
-from riskorder.risks.enclosures import Errors, QuantileBand
+from riskorder.risks.approximate import enclosures
+from riskorder.risks.approximate.enclosures import Errors, QuantileBand
 from riskorder.values import Value, cached_property
 
 if TYPE_CHECKING:

@@ -10,24 +10,24 @@ import math
 import attrs
 import numpy as np
 
+from riskorder.aggregation.exact.compound import compound_table
+from riskorder.aggregation.lattice.sums import MAX_GRID_POINTS, Term, lattice_sum
 from riskorder.errors import InvalidInputError, TooLargeError
 from riskorder.inputs.arguments import as_count, refuse_where
 from riskorder.numerics.counts import Count, PanjerCount, TableCount
 from riskorder.numerics.types import Scalar
-from riskorder.risks.affine import Affine
+from riskorder.risks.approximate.facts import Facts, LowestAtom
+from riskorder.risks.approximate.tail_limits import RandomTerms
 from riskorder.risks.base import Risk
+from riskorder.risks.combinations.largest import LargestClaim
 from riskorder.risks.computed import node_of, tabulated
 from riskorder.risks.conversion import RiskLike, as_risk
 from riskorder.risks.discrete import DiscreteRisk, constant, is_table
 from riskorder.risks.event_losses import sharpened
-from riskorder.risks.facts import Facts, LowestAtom
 from riskorder.risks.kernels import Claims
 from riskorder.risks.scipy.discrete import IntegerLaw, count_family
-from riskorder.sums.compound_table import compound_table
+from riskorder.risks.transforms.affine import Affine
 from riskorder.sums.independent import as_step
-from riskorder.sums.largest import LargestClaim
-from riskorder.sums.lattice_sum import MAX_POINTS, Term, lattice_sum
-from riskorder.sums.limits import RandomTerms
 from riskorder.sums.total import Total
 from riskorder.values import cached_property
 
@@ -188,9 +188,10 @@ def compound(
         tabulated(as_risk("severity", severity)),
     )
     h, size = as_step(step), None if points is None else as_count("points", points, 2)
-    if size and size > MAX_POINTS:
+    if size and size > MAX_GRID_POINTS:
         raise TooLargeError(
-            f"points is {size:,}, past the limit of {MAX_POINTS:,}; pass fewer and a larger step="
+            f"points is {size:,}, past the limit of {MAX_GRID_POINTS:,}; pass fewer and a larger "
+            "step="
         )
     if not isinstance(number, DiscreteRisk):
         raise InvalidInputError(f"frequency is {number!r}: it must be a discrete number of claims")

@@ -8,24 +8,26 @@ from collections.abc import Iterable, Sequence
 import attrs
 import numpy as np
 
+from riskorder.aggregation.exact.summands import exact_sum
+from riskorder.aggregation.lattice.book import spread_sum
+from riskorder.aggregation.lattice.sums import RARITY, Term, lattice_sum
 from riskorder.errors import TooLargeError
 from riskorder.inputs.arguments import as_positive
 from riskorder.numerics.types import Scalar
-from riskorder.risks.affine import Affine
+from riskorder.risks.approximate.facts import Facts, LowestAtom
+from riskorder.risks.approximate.tail_limits import FixedTerms
 from riskorder.risks.base import Risk, is_constant
 from riskorder.risks.computed import tabulated
 from riskorder.risks.conversion import RiskLike, as_risks
 from riskorder.risks.discrete import constant, is_table, table_of, tables_of
 from riskorder.risks.discretization import has_heavy_tail
-from riskorder.risks.facts import Facts, LowestAtom
 from riskorder.risks.fallbacks import has_infinite_mean
 from riskorder.risks.families.exponential import Exponential
 from riskorder.risks.families.gamma import Gamma
 from riskorder.risks.families.normal import Normal
-from riskorder.sums.book import book_facts, spread_sum
-from riskorder.sums.columns import Summands, exact_sum
-from riskorder.sums.lattice_sum import RARITY, Term, lattice_sum
-from riskorder.sums.limits import FixedTerms
+from riskorder.risks.summands import Summands
+from riskorder.risks.transforms.affine import Affine
+from riskorder.sums.book import book_facts
 from riskorder.sums.total import SumOfRisks
 from riskorder.values import tally
 

@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 import abc
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import attrs
-import numpy as np
 
 from riskorder.errors import ConvergenceError
-from riskorder.numerics.lattice import typed_sum
 from riskorder.numerics.types import EPS
-from riskorder.risks.base import KernelRisk, Risk
+from riskorder.risks.approximate.facts import Facts
+from riskorder.risks.base import Risk
+from riskorder.risks.combinations.base import summed_ends
 from riskorder.risks.computed import Computed
 from riskorder.risks.discrete import DiscreteRisk
-from riskorder.risks.facts import Facts
 from riskorder.risks.fallbacks import net_sum
 from riskorder.values import cached_property, tally
 
@@ -82,33 +80,3 @@ class SumOfRisks(Total):
     @cached_property
     def _mean_error(self) -> float:
         return self._summed("mean", lambda risk: risk._mean_error)
-
-
-@attrs.frozen(slots=False, repr=False)
-class DirectSum(KernelRisk):
-    """A sum that needs no engine of its own, since it asks its parts for its numbers."""
-
-    risks: tuple[Risk, ...]
-
-    @property
-    def _parts(self) -> tuple[Risk, ...]:
-        return self.risks
-
-    @property
-    def _is_discrete(self) -> bool:
-        return all(risk._is_discrete for risk in self.risks)
-
-    @property
-    def _mean_rounding(self) -> float:
-        return 2 * math.fsum(risk._mean_rounding for risk in self.risks)
-
-    @property
-    def _mean_error(self) -> float:
-        return math.fsum(risk._mean_error for risk in self.risks)
-
-
-def summed_ends(risks: Sequence[Risk]) -> tuple[float, float]:
-    """The sums of the lowest and of the highest values, as they would be typed."""
-    ends = np.array([risk.support() for risk in risks])
-    low, high = (typed_sum(side) if np.isfinite(side).all() else math.fsum(side) for side in ends.T)
-    return low, high

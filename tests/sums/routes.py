@@ -68,7 +68,7 @@ LEVEL = 0.995
 
 
 def measures(model):
-    """Value-at-risk, tail value, the relative widths of their bounds, and the first risk's share."""
+    """Value-at-risk, tail value, the relative widths of their bounds, and the first share."""
     total = model.total()
     values = total.value_at_risk(LEVEL), total.tail_value_at_risk(LEVEL)
     bounds = total.value_at_risk_bounds(LEVEL), total.tail_value_at_risk_bounds(LEVEL)

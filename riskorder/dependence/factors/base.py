@@ -12,7 +12,7 @@ import numpy as np
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import Array, Integers
 from riskorder.risks.base import Risk
-from riskorder.sums.policies import Policies
+from riskorder.risks.policies import Policies
 from riskorder.values import tally_key
 
 #: Rising states with their weights.
@@ -68,7 +68,7 @@ class Factor(abc.ABC):
         """States beyond which the conditional levels are within exp(-depth) of 0 or 1."""
         return -math.inf, math.inf
 
-    def sheets(
+    def given_scale(
         self, marks: Array, count: float, precision: Precision
     ) -> Iterator[tuple[float, Factor]]:
         """Weights and factors of one dimension that make up this one, for `count` risks."""

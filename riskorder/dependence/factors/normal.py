@@ -28,7 +28,7 @@ _FELT = 3.5
 
 @attrs.frozen(eq=False)
 class NormalFactor(Factor):
-    """Risk i has the score (loadings[i] Z + noise) / W. A sheet fixes W at its `scale`."""
+    """Risk i has the score (loadings[i] Z + noise) / W. A single fixes W at its `scale`."""
 
     loadings: Array
     df: float = math.inf
@@ -81,7 +81,7 @@ class NormalFactor(Factor):
         centres, reaches = self.scale * thresholds / slopes, math.sqrt(2 * depth) / np.abs(slopes)
         return float((centres - reaches).min()), float((centres + reaches).max())
 
-    def sheets(
+    def given_scale(
         self, marks: Array, count: float, precision: Precision
     ) -> Iterator[tuple[float, Factor]]:
         if math.isinf(self.df):

@@ -20,7 +20,6 @@ from riskorder.dependence.extremes import (
 from riskorder.dependence.joint import JointSample, JointTable
 from riskorder.dependence.mixture import DependenceMixture
 from riskorder.dependence.shock import CommonShock
-from riskorder.dependence.total import DependentSum, PolicySum
 from riskorder.graph.saved.fields import (
     FLAG,
     MAX_ROWS,
@@ -48,7 +47,8 @@ from riskorder.portfolio.grouping import Grouping
 from riskorder.portfolio.names import Names
 from riskorder.portfolio.portfolio import Portfolio
 from riskorder.risks.base import Risk
-from riskorder.sums.policies import Policies
+from riskorder.risks.policies import Policies
+from riskorder.sums.dependent import DependentSum, PolicySum
 
 DEPENDENCE, POLICIES = node(Dependence), node(Policies)
 

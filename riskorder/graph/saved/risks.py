@@ -29,11 +29,14 @@ from riskorder.graph.saved.fields import (
     require,
 )
 from riskorder.inputs import arguments
-from riskorder.numerics.laws import Laws
+from riskorder.numerics.law_columns import LawColumns
 from riskorder.numerics.types import Array, Integers
 from riskorder.risks.accuracy import Accuracy
-from riskorder.risks.affine import Affine, moved
 from riskorder.risks.base import Risk
+from riskorder.risks.combinations.comonotonic import ComonotonicSum
+from riskorder.risks.combinations.exclusive import ExclusiveSum
+from riskorder.risks.combinations.largest import LargestClaim
+from riskorder.risks.combinations.mixture import Mixture
 from riskorder.risks.computed import Listed, node_of, tabulated
 from riskorder.risks.conversion import from_scipy
 from riskorder.risks.discrete import DiscreteRisk, is_table
@@ -46,9 +49,7 @@ from riskorder.risks.families.lognormal import Lognormal
 from riskorder.risks.families.normal import Normal
 from riskorder.risks.families.pareto import Pareto
 from riskorder.risks.families.uniform import Uniform
-from riskorder.risks.layer import Layer, layered
-from riskorder.risks.mixture import Mixture
-from riskorder.risks.retained import Retained
+from riskorder.risks.policies import Policies
 from riskorder.risks.scipy.beta import Beta
 from riskorder.risks.scipy.burr import BurrIII, BurrXII
 from riskorder.risks.scipy.continuous import ScipyRisk
@@ -57,14 +58,13 @@ from riskorder.risks.scipy.formulas import Formulas
 from riskorder.risks.scipy.inverse_gaussian import InverseGaussian
 from riskorder.risks.scipy.student import Student
 from riskorder.risks.scipy.weibull import Weibull
+from riskorder.risks.summands import Summands
+from riskorder.risks.transforms.affine import Affine, moved
+from riskorder.risks.transforms.layer import Layer, layered
+from riskorder.risks.transforms.retained import Retained
 from riskorder.sums.book import BookSum, book_total
-from riskorder.sums.columns import Summands
-from riskorder.sums.comonotonic import ComonotonicSum
 from riskorder.sums.compound import Compound, compound, largest_claim
-from riskorder.sums.exclusive import ExclusiveSum
 from riskorder.sums.independent import IndependentSum, as_step
-from riskorder.sums.largest import LargestClaim
-from riskorder.sums.policies import Policies
 
 RISK, COLUMN = node(Risk), array(1)
 RISKS = many(RISK)
@@ -165,7 +165,7 @@ def _book_sum(
     arguments.check_lengths(amounts=amounts, probabilities=chances)
     require(amounts.all() and ((chances > 0) & (chances < 1)).all(), "a policy does not vary")
     require((sizes > 0).all() and sizes.sum() == len(values) == len(masses), "the sizes do not fit")
-    laws = Laws(np.append(0, np.cumsum(sizes)), values, masses)
+    laws = LawColumns(np.append(0, np.cumsum(sizes)), values, masses)
     rises = np.delete(np.diff(values), laws.bounds[1:-1] - 1)
     require(
         (rises > 0).all() and (masses > 0).all(), "a group's atoms do not rise, or have no mass"

@@ -19,9 +19,9 @@ from riskorder.orders.rules.base import (
 )
 from riskorder.orders.terms import Order
 from riskorder.risks.base import Risk, is_constant
+from riskorder.risks.combinations.largest import LargestClaim
 from riskorder.risks.discrete import is_table
 from riskorder.risks.scipy.discrete import count_family
-from riskorder.sums.largest import LargestClaim
 
 RULES: RiskRules = Rules()
 

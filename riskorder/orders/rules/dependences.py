@@ -9,9 +9,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from riskorder.aggregation.simulation.draws import MAX_SIMULATED_RISKS
 from riskorder.dependence.archimedean import Archimedean, Survival
 from riskorder.dependence.base import Dependence
-from riskorder.dependence.draws import MAX_SIMULATED_RISKS
 from riskorder.dependence.elliptical import Elliptical, Gaussian
 from riskorder.dependence.events import SharedEvents
 from riskorder.dependence.extremes import (

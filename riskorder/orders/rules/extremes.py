@@ -9,7 +9,6 @@ from riskorder.bounds.membership import is_known_mode, known_moments
 from riskorder.bounds.narrowed import Narrowed
 from riskorder.bounds.narrowed_envelope import NarrowedEnvelope
 from riskorder.dependence.extremes import Independent
-from riskorder.dependence.total import DependentSum
 from riskorder.errors import RiskOrderError
 from riskorder.numerics.ties import at_most, tie
 from riskorder.numerics.types import EPS
@@ -17,10 +16,11 @@ from riskorder.orders.means import has_known_mean, mean_condition
 from riskorder.orders.rules.base import DHAENE_2000, Holds, Miss, Outcome, Prover, RiskRules, Rules
 from riskorder.orders.terms import Order
 from riskorder.risks.base import Risk, is_constant, is_known_to_vary, knows_which_vary
-from riskorder.risks.layer import Layer
-from riskorder.risks.retained import Retained
+from riskorder.risks.combinations.comonotonic import ComonotonicSum, comonotonic_sum
 from riskorder.risks.scipy.continuous import ScipyRisk
-from riskorder.sums.comonotonic import ComonotonicSum, comonotonic_sum
+from riskorder.risks.transforms.layer import Layer
+from riskorder.risks.transforms.retained import Retained
+from riskorder.sums.dependent import DependentSum
 from riskorder.sums.independent import IndependentSum
 
 RULES: RiskRules = Rules()

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from riskorder.aggregation.simulation.draws import MAX_SIMULATED_RISKS
 from riskorder.dependence.base import Dependence
-from riskorder.dependence.draws import MAX_SIMULATED_RISKS
 from riskorder.dependence.elliptical import Gaussian
 from riskorder.dependence.extremes import (
     Comonotonic,

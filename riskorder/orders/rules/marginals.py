@@ -12,7 +12,7 @@ from riskorder.orders.rules.base import Proof, Prover, all_of
 from riskorder.orders.terms import Order
 from riskorder.portfolio.totals import Marginals
 from riskorder.risks.equality import same_law
-from riskorder.sums.policies import Policies
+from riskorder.risks.policies import Policies
 
 _MAX_ONE_BY_ONE = 100_000
 

@@ -26,7 +26,7 @@ from riskorder.portfolio.layout import Layout
 from riskorder.portfolio.portfolio import Portfolio
 from riskorder.risks.base import Risk
 from riskorder.risks.discrete import constant
-from riskorder.sums.policies import Policies
+from riskorder.risks.policies import Policies
 
 _SAME_RISKS: Rules[Match] = Rules(groups.MERGING, groups.RULES)
 _CHANGED_RISKS: Rules[Match] = Rules(riskier_risks.RULES, groups.RULES)

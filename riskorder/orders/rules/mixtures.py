@@ -12,8 +12,8 @@ from riskorder.numerics.ties import TIE
 from riskorder.orders.rules.base import TEXTBOOK, Holds, Miss, Outcome, Prover, RiskRules, Rules
 from riskorder.orders.terms import Order
 from riskorder.risks.base import Risk
+from riskorder.risks.combinations.mixture import Mixture
 from riskorder.risks.computed import node_of
-from riskorder.risks.mixture import Mixture
 
 RULES: RiskRules = Rules()
 _MAX_PAIRS = 100  # beyond this, only parts in the same position are compared

@@ -9,12 +9,12 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from riskorder.numerics.ties import TIE
-from riskorder.risks.affine import Affine
 from riskorder.risks.base import Risk
 from riskorder.risks.computed import node_of
 from riskorder.risks.equality import as_affine
-from riskorder.risks.layer import Layer
-from riskorder.risks.retained import Retained
+from riskorder.risks.transforms.affine import Affine
+from riskorder.risks.transforms.layer import Layer
+from riskorder.risks.transforms.retained import Retained
 
 Map = Callable[[Fraction], Fraction]
 

@@ -16,7 +16,7 @@ from riskorder.risks.computed import tabulated
 from riskorder.risks.discrete import DiscreteRisk, is_table
 from riskorder.risks.equality import as_affine, same_law
 from riskorder.risks.families.pareto import Pareto
-from riskorder.sums.policies import Policies
+from riskorder.risks.policies import Policies
 from riskorder.values import tally
 
 RULES: Rules[Books] = Rules()

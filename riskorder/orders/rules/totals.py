@@ -21,8 +21,8 @@ from riskorder.risks.base import Risk, is_a, is_constant
 from riskorder.risks.computed import node_of
 from riskorder.risks.discrete import constant
 from riskorder.risks.families.normal import Normal
+from riskorder.risks.policies import Policies
 from riskorder.sums.compound import Compound
-from riskorder.sums.policies import Policies
 
 RULES: Rules[Books] = Rules()
 

@@ -14,13 +14,13 @@ from riskorder.orders.rules.base import TEXTBOOK, Holds, Miss, Outcome, Prover, 
 from riskorder.orders.rules.piecewise import Piecewise, as_piecewise, gap_signs
 from riskorder.orders.terms import Order
 from riskorder.risks.accuracy import Kind
-from riskorder.risks.affine import Affine
 from riskorder.risks.base import Risk, has_finite_mean, is_a, is_known_to_vary
 from riskorder.risks.equality import same_law
 from riskorder.risks.families.base import Family
-from riskorder.risks.layer import Layer
-from riskorder.risks.retained import Retained
 from riskorder.risks.retention import least_cost
+from riskorder.risks.transforms.affine import Affine
+from riskorder.risks.transforms.layer import Layer
+from riskorder.risks.transforms.retained import Retained
 
 RULES: RiskRules = Rules()
 

@@ -15,14 +15,14 @@ from riskorder.numerics.gamma import poisson_mass
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import EPS, TINY, Array
 from riskorder.risks.accuracy import truncation
+from riskorder.risks.approximate.enclosures import Errors
+from riskorder.risks.approximate.estimate import Estimate
+from riskorder.risks.approximate.facts import ErrorSource, Facts
+from riskorder.risks.approximate.far_tail import FarTail
 from riskorder.risks.base import Risk
 from riskorder.risks.computed import Computed
 from riskorder.risks.discrete import constant, from_atoms
-from riskorder.risks.enclosures import Errors
-from riskorder.risks.estimate import Estimate
-from riskorder.risks.facts import ErrorSource, Facts
 from riskorder.risks.families.pareto import Pareto
-from riskorder.risks.far_tail import FarTail
 from riskorder.risks.scipy.tail import quietly
 
 _MAX_REACH = 2**20

@@ -1,0 +1,1 @@
+"""Sums of risks that are independent given a factor."""

@@ -1,0 +1,170 @@
+"""What conditional means give: covariances, and the bounds of Kaas, Dhaene and Goovaerts (2000).
+
+Any risk is a sum of thin layers, which are policies that all depend on its one level.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import interpolate, special
+
+from riskorder.aggregation.factor.quadrature import Probes, panels
+from riskorder.aggregation.marginal_errors import DisplacedMeans
+from riskorder.dependence.factors.base import FINE, Factor, Measure, alike_policies, alike_risks
+from riskorder.numerics.atoms import run_starts
+from riskorder.numerics.levels import Levels
+from riskorder.numerics.types import Array, Integers
+from riskorder.risks.accuracy import Accuracy
+from riskorder.risks.approximate.estimate import Estimate
+from riskorder.risks.approximate.facts import Facts, Tabulated
+from riskorder.risks.approximate.far_tail import FarTail
+from riskorder.risks.base import Risk
+from riskorder.risks.discrete import from_atoms
+from riskorder.risks.policies import Policies
+from riskorder.risks.slices import Slices
+from riskorder.values import tally
+
+_ATOMS = 100_000  # of a bound, whose quantiles are then right to about 1e-4
+_ERROR = 3e-4  # of its premiums, mostly from the slices far out
+_BATCH = 2**20  # conditional probabilities at a time
+_DEEPEST = 1e-13
+# The level that all risks share in the upper bound, as tail probabilities from 1 to 0.
+_SHARED = np.r_[1.0, special.expit(-np.r_[-12:-5:0.1, -5:10:0.01, 10:60:0.1]), 0.0]
+
+
+class Layers(NamedTuple):
+    """The slices of some risks. Copies on which the factor acts alike are sliced once."""
+
+    low: float
+    widths: Array
+    levels: Levels
+    members: Integers
+    copies: Array
+
+    @classmethod
+    def of(cls, factor: Factor, risks: Sequence[Risk]) -> Layers:
+        if isinstance(risks, Policies):
+            members, starts = alike_policies(factor, risks)
+            at, copies = members[starts], np.diff(starts, append=len(members)).astype(np.float64)
+            low = math.fsum(risks.lows)
+            return cls(low, np.abs(risks.amounts[at]), risks.levels.select(at), at, copies)
+        firsts, counts = np.array([(at[0], len(at)) for at in alike_risks(factor, risks)]).T
+        lows, widths, levels = zip(*(Slices.of(risks[i]) for i in firsts))
+        sizes = list(map(len, widths))
+        return cls(
+            math.fsum(counts * lows),
+            np.concatenate(widths),
+            Levels(
+                np.hstack([own.below for own in levels]), np.hstack([own.above for own in levels])
+            ),
+            np.repeat(firsts, sizes),
+            np.repeat(counts, sizes).astype(np.float64),
+        )
+
+
+class ConditionalMeans:
+    """Of risks with finite means."""
+
+    def __init__(self, factor: Factor, risks: Sequence[Risk]) -> None:
+        self.factor, self.risks = factor, risks
+        self.layers = layers = Layers.of(factor, risks)
+        self.marks = factor.marks(layers.levels, layers.members)
+        self.widths = layers.widths * layers.copies
+
+    def _chances(self, single: Factor, states: Array) -> Iterator[Array]:
+        for some in np.array_split(
+            states, min(len(states) * len(self.widths) // _BATCH + 1, len(states))
+        ):
+            yield single.given(self.marks, some).above
+
+    def covariances(self) -> float:
+        """The sum over all pairs of the covariance of their conditional means."""
+        layers, factor = self.layers, self.factor
+        starts = run_starts(layers.members)
+        means = np.add.reduceat(layers.widths * layers.levels.above, starts)[:, None]
+        middle = [int(np.argmin(np.abs(layers.levels.logits())))]
+        level = Levels(layers.levels.below[middle, None], layers.levels.above[middle, None])
+        probes, total = Probes(layers.members[middle], level, np.array([2.0])), 0.0
+        for panel in panels(factor, self.marks, probes, factor.precision, width=3.0):
+            offsets = np.add.reduceat(
+                layers.widths[:, None] * panel.given(self.marks).above, starts
+            )
+            offsets -= means
+            squares = (layers.copies[starts] @ offsets) ** 2 - layers.copies[starts] @ offsets**2
+            total += float(squares @ panel.weights) / 2
+        return total
+
+    def _measure(self, single: Factor, atoms: float) -> Measure:
+        """With about this many states, unless the factor has fewer."""
+        states, weights = single.measure(2.0, single.precision)
+        for speed in 2.0 ** np.arange(2, 40) / min(np.ptp(states) or 1.0, 1.0):
+            if len(states) > atoms:
+                break
+            count, (states, weights) = len(states), single.measure(speed, single.precision)
+            if len(states) == count and speed > 100:
+                break
+        return states.clip(*single.span(self.marks, single.precision.depth)), weights
+
+    def lower(self, facts: Facts) -> Estimate:
+        """The conditional mean of the total."""
+        singles = list(self.factor.given_scale(self.marks, 1e4, self.factor.precision))
+        values, masses = [], []
+        for share, single in singles:
+            states, weights = self._measure(single, _ATOMS / len(singles))
+            # A cubic is right to 1e-8 on twenty samples a state.
+            count = int(np.clip(20 * np.ptp(states), 200, 1500) / min(len(singles), 3))
+            samples = np.unique(states)
+            if is_fine := len(samples) > count:
+                samples = np.linspace(states[0], states[-1], count)
+            means = np.concatenate([self.widths @ p for p in self._chances(single, samples)])
+            if is_fine:
+                # Monotone pieces would cost two orders of accuracy; the clip does their job.
+                cells = np.searchsorted(samples, states).clip(1, count - 1)
+                ends = np.sort([means[cells - 1], means[cells]], axis=0)
+                values.append(interpolate.CubicSpline(samples, means)(states).clip(*ends))
+            else:
+                values.append(means[np.searchsorted(samples, states)])
+            masses.append(share * weights)
+        return self._estimate(np.concatenate(values), np.concatenate(masses), facts, "mean")
+
+    @property
+    def has_own_upper_bound(self) -> bool:
+        """Whether `upper` differs from the comonotonic sum, and can be afforded."""
+        return (
+            bool(np.ptp(self.factor.kinds(self.layers.members))) and self.factor.precision is FINE
+        )
+
+    def upper(self, facts: Facts) -> Estimate:
+        """The total of risks that are comonotonic given a factor of one dimension."""
+        states, weights = self._measure(self.factor, 120)
+        cells, rows = -np.diff(_SHARED), []
+        for chances in self._chances(self.factor, states):
+            for own in chances.T:
+                # A layer is paid in the cells beyond its chance, and in part of that one.
+                at = np.searchsorted(-_SHARED, -own).clip(1, len(cells)) - 1
+                part = np.bincount(at, self.widths * (own - _SHARED[at + 1]), len(cells)) / cells
+                rows.append(part + np.cumsum(np.bincount(at + 1, self.widths, len(cells) + 1))[:-1])
+        masses = np.outer(weights, cells).ravel()
+        return self._estimate(np.concatenate(rows), masses, facts, "comonotonic sum")
+
+    def _estimate(self, values: Array, masses: Array, facts: Facts, name: str) -> Estimate:
+        values = np.clip(self.layers.low + values, *facts.support)
+        body, far = from_atoms(values, masses / masses.sum(), Accuracy()), None
+        if math.isinf(facts.support[1]) and body.probabilities[-1] < _DEEPEST:
+            end = body._exceeded_with(_DEEPEST)
+            premium = body.stop_loss(end) + max(facts.mean * (1 - 1e-7) - body.mean(), 0.0)
+            far = FarTail.fitted(
+                end, body.sf(end), premium, [(law, end) for law in facts.tail_laws[1]]
+            )
+            body = from_atoms(np.minimum(body.values, end), body.probabilities) if far else body
+        premiums = body._premiums + (far.premium(body.values[-1:]) if far else 0.0)
+        errors = _ERROR * np.minimum(premiums, body._deficits + body.stop_loss(facts.mean))
+        source = Tabulated.of(body.values, body._above[:-1], errors, 0.0)
+        used = [] if isinstance(self.risks, Policies) else tally(self.risks)
+        sources = source, *DisplacedMeans.of([(risk, risk, count) for risk, count in used])
+        method = f"the conditional {name}, by quadrature"
+        return Estimate(body, far, facts, sources, method).checked()

@@ -1,0 +1,1 @@
+"""Independent sums on lattices."""

@@ -1,0 +1,106 @@
+"""From lattices to an estimate: make them fine enough for the error target, and join them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+
+import attrs
+import numpy as np
+
+from riskorder.aggregation.lattice.grids import Grid
+from riskorder.aggregation.lattice.joining import JoinedGrids
+from riskorder.numerics.lattice import round_step
+from riskorder.numerics.levels import Levels
+from riskorder.numerics.types import EPS, Array
+from riskorder.risks.accuracy import Accuracy
+from riskorder.risks.approximate.enclosures import Errors
+from riskorder.risks.approximate.estimate import Estimate
+from riskorder.risks.approximate.facts import ErrorSource, Facts
+from riskorder.risks.approximate.far_tail import FarTail
+from riskorder.risks.approximate.target import NARROWEST_TAIL, TARGET, WIDEST_TAIL
+from riskorder.risks.base import Risk
+from riskorder.risks.discrete import DiscreteRisk, from_sorted_atoms
+
+#: A grid with this step that reaches this amount, or None if there is none to be had.
+Finer = Callable[[float, float], Grid | None]
+_TAILS = np.geomspace(WIDEST_TAIL, NARROWEST_TAIL, 21)
+#: The rising levels at which the target is checked, in the left tail and in the right.
+CHECKED = Levels.from_below(np.append(_TAILS[::-1], 0.25)), Levels.from_above(_TAILS)
+_ROUNDS = 4  # each can zoom in by a factor of 1e5
+_USUAL_POINTS = 2**18  # an FFT of this size takes milliseconds
+_MOST_POINTS = 2**21  # and one of this size 200 MB
+
+
+@attrs.frozen(slots=False, eq=False)
+class Spreading(ErrorSource):
+    """The terms were spread onto lattices."""
+
+    joined: JoinedGrids
+
+    def errors(self, estimate: Risk, d: Array) -> Errors:
+        misplaced = estimate._accuracy.slack(d) * self.joined.sf(d)
+        return Errors(*self.joined.errors(d)).widened(misplaced)
+
+    def likely_error(self, estimate: Risk, levels: Levels, x: Array) -> Array:
+        tails = np.minimum(levels.below, levels.above)
+        return self.joined.errors(x)[0] / tails + self.joined.resolution(x)
+
+
+def least_step(*amounts: float) -> float:
+    """A finer step would make neighbouring atoms near these amounts count as one."""
+    return max(64 * EPS * max(map(abs, amounts)), 1e-280)
+
+
+def _finer_grid(
+    joined: JoinedGrids, body: DiscreteRisk, facts: Facts, finer: Finer, levels: Levels
+) -> Grid | None:
+    """A grid that mends the highest level which misses half the target, and more if it can."""
+    x = body._quantile(levels)
+    errors = Spreading(joined).likely_error(body, levels, x)
+    allowed = TARGET / 2 * np.abs(x - body._median)
+    missed = (errors > allowed) & (levels.above < (facts.lowest.sf if facts.lowest else 1.0))
+    if not missed.any():
+        return None
+    steps = joined.steps(x[missed])
+    # Part of the error falls with the step, and part with its square.
+    share = np.maximum(allowed[missed] / errors[missed], 1e-3)
+    needed = steps * np.minimum(np.sqrt(share), share * errors[missed] / steps).clip(1e-5, 0.5)
+    start, highest = float(body.values[0]), float(x[missed][-1])
+    width = 1.5 * (highest - start) + 4 * steps[-1] * np.sqrt(joined.grids[0].terms)
+    step = round_step(min(needed[-1], max(needed.min(), width / _USUAL_POINTS)) / 2.5)
+    step = max(step, round_step(max(width / _MOST_POINTS, least_step(start, highest))))
+    return finer(step, start + width) if step < steps[-1] else None
+
+
+def estimate(
+    grids: list[Grid],
+    finer: Finer | None,
+    facts: Facts,
+    accuracy: Accuracy,
+    sources: Sequence[ErrorSource] = (),
+    large_terms: Callable[[float], Iterable[tuple[Risk, float]]] = lambda _: (),
+    levels: Levels = CHECKED[1],
+) -> Estimate:
+    """`large_terms` gives each term with the amount that takes the sum to a point alone."""
+    for rounds_left in reversed(range(_ROUNDS + 1)):
+        joined, values, masses = JoinedGrids.joined(grids)
+        body = from_sorted_atoms(values, masses, accuracy)
+        if not (
+            finer and rounds_left and (grid := _finer_grid(joined, body, facts, finer, levels))
+        ):
+            break
+        grids = _in_order([grid, *grids])
+    far, end = None, float(values[-1])
+    if end < facts.support[1]:
+        far = FarTail.fitted(end, float(masses[-1]), joined.last.unseen, large_terms(end))
+    method = f"lattice of step {grids[0].step:g}{', coarser in the tail' * bool(joined.bridges)}"
+    return Estimate(body, far, facts, (Spreading(joined), *sources), method).checked()
+
+
+def _in_order(grids: list[Grid]) -> list[Grid]:
+    """From fine to coarse, without those that a finer one covers."""
+    kept: list[Grid] = []
+    for grid in sorted(grids, key=lambda grid: grid.step):
+        if not kept or grid.top > kept[-1].top + grid.step:
+            kept.append(grid)
+    return kept

@@ -1,0 +1,137 @@
+"""Simpler laws that take a marginal's place in an engine, and the error that this makes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from riskorder.aggregation.simplified import Smoothed
+from riskorder.numerics.atoms import masses_between, tail_sums
+from riskorder.numerics.levels import Levels
+from riskorder.numerics.types import Array
+from riskorder.risks.approximate.enclosures import Errors
+from riskorder.risks.approximate.facts import ErrorSource
+from riskorder.risks.base import Risk, has_finite_mean
+from riskorder.risks.discrete import table_of
+from riskorder.values import cached_property
+
+# And between these, a quantile moves by about 0.1% of the tail's own scale.
+_CELLS = Levels.from_logits(np.r_[-40:-9:0.05, -9:13:0.001, 13:40:0.02, 40:660:0.5])
+
+
+class _Distances(NamedTuple):
+    """How far a marginal's true quantiles are from its stand-in's, cell by cell, farthest first."""
+
+    distances: Array
+    shares: Array  # the mass of the first cells, from none to all
+    sums: Array  # and their distances times their masses
+    rests: Array  # the same of all the others
+    ends: float  # what lies beyond the cells adds to a premium
+
+    @classmethod
+    def of(cls, risk: Risk, used: Risk) -> _Distances:
+        lower, upper = np.clip(risk._quantile_bounds(_CELLS), -1e280, 1e280)
+        own = used._quantile(_CELLS).clip(-1e280, 1e280)
+        distances = np.maximum(upper[1:] - own[:-1], own[1:] - lower[:-1]).clip(0.0, 1e280)
+        if isinstance(used, Smoothed) and not risk._accuracy.enclosed:
+            # Two smooth curves, seen at several cells to a node: twice what shows will do.
+            shown = np.maximum(upper - own, own - lower)
+            distances = np.minimum(distances, 2 * np.maximum(shown[1:], shown[:-1]))
+        # Far out, where quantiles have no bound, premiums have.
+        bounded = np.flatnonzero(distances < 1e270)
+        first, last = (bounded[0], bounded[-1] + 1) if len(bounded) else (0, len(distances))
+        start, stop = own[[first]], own[[last]]
+        ends = 2 * float(risk._deficit(start)[0] + np.max(risk._premium_errors(start)))
+        if has_finite_mean(risk):
+            ends += float(risk._stop_loss_bounds(stop)[1][0] + used._stop_loss(stop)[0])
+            distances[:first] = distances[last:] = 0.0
+        order = np.argsort(-distances)
+        masses, distances = (
+            masses_between(_CELLS.below, _CELLS.above)[1:-1][order],
+            distances[order],
+        )
+        shares, sums = (np.append(0.0, np.cumsum(terms)) for terms in (masses, distances * masses))
+        return cls(distances, shares, sums, np.append(tail_sums(distances * masses), 0.0), ends)
+
+    def exceeded_with(self, chance: Array) -> Array:
+        return np.asarray(self.distances[np.searchsorted(self.shares[1:-1], chance)])
+
+    def most_over(self, chance: Array) -> Array:
+        """The most that the distance can add up to over outcomes of this probability."""
+        return np.asarray(np.interp(chance, self.shares, self.sums) + self.ends)
+
+    def capped_mean(self, cap: Array) -> Array:
+        capped = len(self.distances) - np.searchsorted(self.distances[::-1], cap)
+        return np.asarray(self.rests[capped] + np.minimum(cap, 1e280) * self.shares[capped])
+
+
+@attrs.frozen(slots=False, eq=False)
+class Displaced(ErrorSource):
+    """Marginals whose true quantiles differ from those that the engine used.
+
+    At the same levels the two sums differ by at most the sum of those distances, and that
+    changes a premium only in outcomes where one of the sums exceeds the retention.
+    """
+
+    marginals: tuple[tuple[Risk, Risk, int], ...]  # each with its stand-in, and its number
+
+    @classmethod
+    def of(cls, marginals: Sequence[tuple[Risk, Risk, int]]) -> tuple[Displaced, ...]:
+        """This source, unless every marginal was used as it is."""
+        moved = tuple(
+            (risk, used, count)
+            for risk, used, count in marginals
+            if risk._accuracy.enclosed or not (used is risk or used is table_of(risk))
+        )
+        return (cls(moved),) if moved else ()
+
+    @cached_property
+    def _distances(self) -> list[tuple[int, _Distances]]:
+        each = []
+        for risk, used, count in self.marginals:
+            # Many scenarios share a marginal, so one that is used as it is keeps its own.
+            kept = vars(risk) if used is risk else {}
+            if "_distances" not in kept:
+                kept["_distances"] = _Distances.of(risk, used)
+            each.append((count, kept["_distances"]))
+        return each
+
+    def _usual(self, rare: Array) -> Array:
+        """A distance between the two sums that is exceeded with no more than this chance."""
+        count = sum(n for n, _ in self._distances)
+        return np.asarray(sum(n * own.exceeded_with(rare / count) for n, own in self._distances))
+
+    def errors(self, estimate: Risk, d: Array) -> Errors:
+        each = self._distances
+        if math.isfinite(estimate.mean()):
+            rare = estimate._sf(d) / 20
+            chance = 1.05 * estimate._sf(d - self._usual(rare)) + rare
+            total = sum(n * moved.most_over(chance) for n, moved in each)
+        else:  # a limited mean feels a distance only up to its limit
+            room = np.maximum(d - estimate.support()[0], 0.0)
+            total = sum(n * moved.capped_mean(room) for n, moved in each)
+        return Errors.none(len(d)).widened(total)
+
+    def likely_error(self, estimate: Risk, levels: Levels, x: Array) -> Array:
+        errors = np.zeros(len(x))
+        for risk, used, count in self.marginals:
+            # Pooling moves quantiles both ways, so its net effect shows in the tail value.
+            finite = has_finite_mean(risk)
+            first, second = (
+                r._tail_mean(levels) if finite else r._quantile(levels) for r in (risk, used)
+            )
+            errors += count * (np.abs(first - second) + risk._likely_error(levels))
+        return errors
+
+
+@attrs.frozen(slots=False, eq=False)
+class DisplacedMeans(Displaced):
+    """The same for conditional means, whose distances are smaller only in convex order."""
+
+    def _usual(self, rare: Array) -> Array:
+        rare = np.maximum(rare, 1e-100)
+        return np.asarray(sum(n * own.most_over(rare) / rare for n, own in self._distances))

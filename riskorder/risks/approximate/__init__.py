@@ -1,0 +1,1 @@
+"""An engine's law, and its bounds."""

@@ -1,0 +1,1 @@
+"""Monotone functions of one risk."""
