@@ -14,7 +14,9 @@ LAYERS = [
     "inputs values display readable",
     "distortions",
     "risks",
-    "sums dependence aggregation",
+    "dependence",
+    "aggregation",
+    "sums",
     "copulas portfolio",
     "bounds",
     "orders",
@@ -53,7 +55,7 @@ def test_imports_go_down_only():
             package, *inner = module.split(".")
             if package == "riskorder" and function not in REACHING_UP:
                 assert inner, f"{name} imports the whole package"
-                assert inner[0] == own or HEIGHT[inner[0]] <= HEIGHT[own], f"{name} -> {module}"
+                assert inner[0] == own or HEIGHT[inner[0]] < HEIGHT[own], f"{name} -> {module}"
             assert package != "matplotlib" or own in ("plot", "report"), name
 
 

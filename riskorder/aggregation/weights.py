@@ -15,6 +15,8 @@ from riskorder.numerics.types import Array
 from riskorder.risks.base import Risk
 from riskorder.risks.slices import edges_of
 
+SHARE_TARGET = 5e-3  # the error of a share, beyond which a warning is due
+
 
 def price_density(masses: Array, g: Distortion) -> tuple[Array, Array]:
     """The distorted weights of sorted atoms, and their ratios to the masses."""

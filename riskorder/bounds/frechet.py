@@ -92,7 +92,7 @@ class FrechetClass(Value):
     def _safest(self) -> Portfolio | str:
         """The safest member, or why none is known."""
         book, marginals = self._book, self._book._marginals
-        positions = np.flatnonzero(book._varying)
+        positions = np.flatnonzero(book._marginals.varying)
         if isinstance(marginals, Policies) and len(positions) > 2:
             if (claims := marginals.probabilities[positions].sum()) > 1.001:
                 return f"the claim probabilities add up to {claims:.6g}, more than 1"

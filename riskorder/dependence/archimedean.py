@@ -11,8 +11,7 @@ import attrs
 import numpy as np
 from scipy import optimize, special
 
-from riskorder.dependence.base import Dependence
-from riskorder.dependence.copula import Copula
+from riskorder.dependence.base import POSITIVE, Dependence, Traits
 from riskorder.dependence.extremes import Independent, facing
 from riskorder.dependence.factors.frailties import (
     Frailty,
@@ -20,6 +19,7 @@ from riskorder.dependence.factors.frailties import (
     LogarithmicFrailty,
     StableFrailty,
 )
+from riskorder.dependence.parametric import Copula
 from riskorder.errors import InvalidInputError
 from riskorder.inputs.arguments import as_number
 from riskorder.numerics.gamma import gamma_quantile
@@ -62,12 +62,8 @@ class Archimedean(Copula):
         return Survival(self)
 
     @property
-    def _fills_corners(self) -> bool:
-        return True
-
-    @property
-    def _is_conditionally_increasing(self) -> bool:
-        return self.theta >= self._INDEPENDENT
+    def _traits(self) -> Traits:
+        return POSITIVE if self.theta >= self._INDEPENDENT else Traits(fills_corners=True)
 
     def _factor(self, size: int) -> Frailty | None:
         # Past these, a frailty's states are too few for floats, or too many for a quadrature.
@@ -100,12 +96,8 @@ class Survival(Copula):
         return self.copula
 
     @property
-    def _fills_corners(self) -> bool:
-        return True
-
-    @property
-    def _is_conditionally_increasing(self) -> bool:
-        return self.copula._is_conditionally_increasing
+    def _traits(self) -> Traits:
+        return self.copula._traits
 
     def _factor(self, size: int) -> Frailty | None:
         frailty = self.copula._factor(size)

@@ -1,4 +1,9 @@
-"""The abstract dependence."""
+"""The abstract dependence.
+
+A dependence describes, and computes no total: `aggregation.plan` chooses an engine from what it
+says. It tells which risks it fits, gives a quadrant's probability, draws samples, names its factor
+if it has one, and has one record of `Traits`.
+"""
 
 from __future__ import annotations
 
@@ -8,14 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from riskorder.dependence.factors.base import Factor
 from riskorder.errors import InvalidInputError
 from riskorder.inputs.labels import Named, order_by_name
 from riskorder.inputs.shown import shown
-from riskorder.numerics.lattice import as_typed
 from riskorder.numerics.types import EPS, Array, Integers
-from riskorder.risks.accuracy import Accuracy, combined
-from riskorder.risks.base import Risk, varying
-from riskorder.risks.discrete import DiscreteRisk, from_atoms
+from riskorder.risks.base import Risk
+from riskorder.risks.discrete import DiscreteRisk
+from riskorder.risks.marginals import varying
 from riskorder.values import Value
 
 #: (X above, Y above) for the quadrants, in the order that they are stacked.
@@ -31,12 +36,30 @@ class Table(NamedTuple):
     def values(self, risks: Sequence[DiscreteRisk]) -> Array:
         return np.column_stack([risk.values[at] for risk, at in zip(risks, self.indices.T)])
 
+    @classmethod
+    def mixed(cls, tables: Sequence[Table | None], weights: Array) -> Table | None:
+        """One of these tables at random, if all of them could be listed."""
+        listed = [table for table in tables if table]
+        if len(listed) < len(tables):
+            return None
+        masses = [weight * table.masses for weight, table in zip(weights, listed)]
+        return cls(np.concatenate([table.indices for table in listed]), np.concatenate(masses))
 
-class Simulation(NamedTuple):
-    """The settings of a simulation, in case one is needed."""
 
-    seed: int = 0
-    size: int | None = None
+class Traits(NamedTuple):
+    """What rules and engines may take for granted. False only means that it is not known."""
+
+    #: All risks can be extreme at once, so that their sum reaches the summed ends.
+    fills_corners: bool = False
+    #: The higher any one risk, the larger the others are, stochastically. Such risks lie above
+    #: independence in convex order.
+    rise_together: bool = False
+    #: That holds given any set of the risks, so riskier marginals give a riskier total.
+    conditionally_increasing: bool = False
+
+
+#: The traits of a positive frailty copula, or of a common shock.
+POSITIVE = Traits(True, True, True)
 
 
 class Dependence(Value, abc.ABC):
@@ -66,15 +89,21 @@ class Dependence(Value, abc.ABC):
         """The same dependence, for the risks taken in this order."""
         return self
 
-    @abc.abstractmethod
-    def _total(self, risks: Sequence[Risk], simulation: Simulation) -> Risk: ...
+    @property
+    def _traits(self) -> Traits:
+        return Traits()
+
+    def _factor(self, size: int) -> Factor | None:
+        """A factor given which this many risks are independent, if there is one."""
+        return None
 
     @abc.abstractmethod
-    def _sample(self, risks: Sequence[Risk], size: int, rng: np.random.Generator) -> Array: ...
+    def _sample(self, risks: Sequence[Risk], size: int, rng: np.random.Generator) -> Array:
+        """Independent draws: a row each, with a column for each risk."""
 
     @abc.abstractmethod
     def _table(self, risks: Sequence[DiscreteRisk]) -> Table | None:
-        """The exact joint law, if it can be listed."""
+        """The exact joint law, if it can be listed without integrating over a factor."""
 
     @abc.abstractmethod
     def _quadrant(
@@ -87,7 +116,8 @@ class Dependence(Value, abc.ABC):
         """All four quadrants on the grid of two sorted vectors."""
 
     @abc.abstractmethod
-    def _covariance(self, x: Risk, y: Risk) -> float: ...
+    def _covariance(self, x: Risk, y: Risk) -> float:
+        """That of a pair with these marginals."""
 
     @property
     def _rounding(self) -> float:
@@ -107,12 +137,6 @@ def as_dependence(name: str, value: object) -> Dependence:
             f"{name} must be a dependence such as ro.Comonotonic(), got {shown(value)}"
         )
     return value
-
-
-def table_total(risks: Sequence[DiscreteRisk], table: Table, own: Accuracy) -> DiscreteRisk:
-    values, drift, shift = as_typed(lambda rows: rows.sum(axis=1), table.values(risks), len(risks))
-    accuracy = combined([own, *(risk._accuracy for risk in risks)])
-    return from_atoms(values, table.masses, accuracy.rounded(0.0, drift, shift))
 
 
 def table_covariance(risks: Sequence[DiscreteRisk], table: Table) -> float:

@@ -11,43 +11,35 @@ import attrs
 import numpy as np
 from scipy import special
 
-from riskorder.aggregation.lattice.sums import Term, lattice_sum
-from riskorder.aggregation.simulation import importance
-from riskorder.aggregation.simulation.draws import check_simulated_size
-from riskorder.aggregation.simulation.importance import Draws
-from riskorder.dependence.base import Dependence, Simulation
-from riskorder.dependence.copula import Copula
+from riskorder.dependence.base import Dependence, Traits
 from riskorder.dependence.extremes import Comonotonic, Countermonotonic, Independent, facing
 from riskorder.dependence.factors.base import Factor
 from riskorder.dependence.factors.normal import NormalFactor
+from riskorder.dependence.parametric import Copula
 from riskorder.errors import InvalidInputError, TooLargeError
 from riskorder.inputs.arguments import as_array, as_positive, as_vector, refuse_where
 from riskorder.inputs.correlations import (
     as_correlation,
+    check_size_without_factor,
     correlation_matrix,
     in_square_order,
     matrix_labels,
 )
 from riskorder.inputs.labels import Named, labels_of
-from riskorder.numerics.elliptical import bivariate_cdf, scores, square_root
+from riskorder.numerics.elliptical import bivariate_cdf, square_root
 from riskorder.numerics.gamma import gamma_quantile
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.loadings import loadings_of, matrix_of
-from riskorder.numerics.lookup import Lookup
-from riskorder.numerics.special import normal_density
 from riskorder.numerics.ties import TIE
 from riskorder.numerics.types import Array, Integers, Numbers, Scalar
-from riskorder.risks.base import Risk, is_a, varying
-from riskorder.risks.families.normal import Normal
-from riskorder.risks.slices import Slices
-from riskorder.sums.dependent import DependentSum
+from riskorder.risks.base import Risk
+from riskorder.risks.marginals import varying
 from riskorder.values import array_key, cached_property, read_only
 
 MAX_MATRIX = 10_000  # 800 MB
 _SMALL = 200  # risks whose matrix costs next to nothing
 _STEEPEST = 0.99995  # a larger loading would take a quadrature thousands of nodes
 _FEWEST_DEGREES = 0.5  # with fewer, far scores overflow
-_LARGEST_CHOSEN = 0.995
 
 
 def _from_tau(tau: Scalar | Numbers) -> Array:
@@ -62,6 +54,15 @@ def _as_loadings(loadings: Numbers | Mapping[Any, Scalar]) -> Array:
     )
     refuse_where(np.abs(values) > 1, "loadings", values, "it must lie in [-1, 1]")
     return values
+
+
+def _has_no_negative_partial_correlation(matrix: Array) -> bool:
+    inverse = np.linalg.inv(matrix)
+    sizes = np.sqrt(np.diag(inverse))
+    partial = -(inverse / np.outer(sizes, sizes))[np.triu_indices(len(sizes), 1)]
+    # An entry that should be 0, as in a Markov chain, ties only if it is known that well.
+    rounding = TIE * float(np.linalg.cond(matrix))
+    return bool(partial.min() >= (-rounding if rounding < 1e-11 else rounding))
 
 
 @attrs.frozen(slots=False, init=False, repr=False)
@@ -118,10 +119,15 @@ class Elliptical(Copula):
         return square_root(self._matrix)
 
     @cached_property
-    def _fills_corners(self) -> bool:
+    def _is_regular(self) -> bool:
+        """Whether no risk's score is a combination of the others'."""
         if self._has_matrix:
             return bool(np.linalg.eigvalsh(self._matrix)[0] > 1e-12)
         return bool(np.abs(self._given).max() < 1 - 1e-12)
+
+    @cached_property
+    def _traits(self) -> Traits:
+        return Traits(fills_corners=self._is_regular)
 
     def _labelled(self, labels: Sequence[Hashable] | None) -> Self:
         self._fill(_labels=tuple(labels) if labels else None)
@@ -154,7 +160,7 @@ class Elliptical(Copula):
                 np.count_nonzero(given) < 2,
             )
         else:
-            check_simulated_size(size if np.ndim(given) == 0 else 1)
+            check_size_without_factor(size if np.ndim(given) == 0 else 1)
             matrix = correlation_matrix(self.correlation, size)
             if size == 2 and matrix[0, 1] == -1:
                 return Countermonotonic()
@@ -168,7 +174,7 @@ class Elliptical(Copula):
         if math.isinf(self._df) and is_zero:
             return Independent()
         if not fitted._factor(size):
-            check_simulated_size(size)
+            check_size_without_factor(size)
         return fitted
 
     def _reordered(self, order: Integers) -> Dependence:
@@ -181,9 +187,6 @@ class Elliptical(Copula):
             return None
         return NormalFactor(loadings, self._df)
 
-    def _pair_strengths(self, size: int) -> Array:
-        return self._matrix
-
     def _corner(self, u: Levels, v: Levels, above: tuple[bool, bool]) -> Array:
         correlation = float(self._matrix[0, 1]) * (1 if above[0] == above[1] else -1)
         return bivariate_cdf(*facing(u, v, above), correlation, self._df)
@@ -195,40 +198,6 @@ class Elliptical(Copula):
             return np.asarray(normals[:, :-1] @ self._root.T)
         loadings = np.asarray(self._given)
         return np.asarray(normals[:, :1] * loadings + normals[:, 1:] * np.sqrt(1 - loadings**2))
-
-    @cached_property
-    def _score_tables(self) -> tuple[Lookup, Lookup]:
-        """From logits to the inverse hyperbolic sines of scores and back: the t law is slow."""
-        logits, step = np.linspace(-45, 45, 2**15, retstep=True)
-        curve = np.arcsinh(scores(Levels.from_logits(logits), self._df))
-        even, even_step = np.linspace(curve[0], curve[-1], 2**15, retstep=True)
-        return Lookup(-45, step, curve), Lookup(even[0], even_step, np.interp(even, curve, logits))
-
-    def _tail_draws(self, uniforms: Array, sizes: Array) -> Draws:
-        """Pushes one risk's score, or a sum of all the scores, and draws the rest given it."""
-        matrix, (to_score, to_logit) = self._matrix, self._score_tables
-        mix = sizes / sizes.max() if sizes.max() > 0 else np.ones(len(sizes))
-        if (variance := float(mix @ matrix @ mix)) < 1e-9:  # the risks offset each other
-            mix, variance = np.eye(len(mix))[0], 1.0
-        mix = mix / math.sqrt(variance)
-        chances = importance.shares(1, sizes)
-        rows, columns = importance.pushed(uniforms[:, 0], chances)
-        tails = np.maximum(uniforms[rows, 1] ** importance.POWER, 1e-19)
-        wanted = np.sinh(to_score(-special.logit(tails)))
-        normals, scales = special.ndtri(uniforms[:, 3:]) @ self._root.T, np.ones(len(uniforms))
-        if math.isfinite(df := self._df):
-            # Given one score, the scale has one more degree of freedom.
-            degrees, squares = np.full(len(scales), df), np.full(len(scales), df)
-            degrees[rows], squares[rows] = df + 1, df + np.minimum(wanted**2, 1e280)
-            chi_squares = 2 * special.gammaincinv(degrees / 2, uniforms[:, 2])
-            scales = np.sqrt(np.maximum(chi_squares / squares, 1e-300))
-        normals = np.column_stack([normals @ mix, normals])
-        slopes = np.block(
-            [[np.ones((1, 1)), (matrix @ mix)[None]], [(matrix @ mix)[:, None], matrix]]
-        )
-        normals[rows] += (wanted * scales[rows] - normals[rows, columns])[:, None] * slopes[columns]
-        levels = to_logit(np.arcsinh(normals / scales[:, None]))
-        return Draws(levels[:, 1:], importance.weights_of(special.expit(-levels), chances))
 
     def _kendall_tau(self) -> float:
         return 2 / math.pi * math.asin(self._matrix[0, 1])
@@ -281,68 +250,17 @@ class Gaussian(Elliptical):
     def _ranks(self, uniforms: Array) -> Array:
         return special.ndtr(self._normals(uniforms[:, :-1]))
 
-    def _bounding_factor(self, risks: Sequence[Risk]) -> Factor | None:
-        """Else the sum of the scores that is closest to the total, by least squares."""
-        if factor := self._factor(len(risks)):
-            return factor
-        slopes = np.array(
-            [widths @ normal_density(scores(at)) for _, widths, at in map(Slices.of, risks)]
-        )
-        slopes /= slopes.max()
-        loadings = (
-            self._matrix @ slopes / math.sqrt(max(float(slopes @ self._matrix @ slopes), 1e-9))
-        )
-        # Noise on the factor keeps the bounds true, and the quadrature short.
-        return NormalFactor(loadings * min(_LARGEST_CHOSEN / max(np.abs(loadings).max(), 0.1), 1))
-
-    @property
-    def _is_above_independence(self) -> bool:
-        return bool(self._matrix.min() >= 0)
-
     def _spearman_rho(self) -> float:
         return 6 / math.pi * math.asin(self._matrix[0, 1] / 2)
 
     @cached_property
-    def _is_conditionally_increasing(self) -> bool:
-        """No partial correlation is negative."""
-        if not self._fills_corners:
-            return False
-        if not self._has_matrix:
-            return bool(np.min(self._given) >= 0 or np.max(self._given) <= 0)
-        inverse = np.linalg.inv(self._matrix)
-        sizes = np.sqrt(np.diag(inverse))
-        partial = -(inverse / np.outer(sizes, sizes))[np.triu_indices(len(sizes), 1)]
-        # An entry that should be 0, as in a Markov chain, ties only if it is known that well.
-        rounding = TIE * float(np.linalg.cond(self._matrix))
-        return bool(partial.min() >= (-rounding if rounding < 1e-11 else rounding))
-
-    def _normal_total(self, risks: Sequence[Risk]) -> Risk | None:
-        if not all(is_a(risk, Normal) for risk in risks):
-            return None
-        stds = np.array([risk.std() for risk in risks])
-        mean = math.fsum(risk.mean() for risk in risks)
-        variance = stds @ stds + 2 * self._normal_covariances(stds)
-        return Normal(mean, math.sqrt(variance)) if variance > TIE * (stds @ stds) else None
-
-    def _total(self, risks: Sequence[Risk], simulation: Simulation) -> Risk:
-        return (len(risks) == 2 and self._normal_total(risks)) or super()._total(risks, simulation)
-
-    def _solve(self, total: DependentSum) -> Risk:
-        # Totals of three or more are promised to have atoms, so the normal law gets a lattice.
-        if normal := self._normal_total(total.risks):
-            return lattice_sum([Term.fixed(normal, 1)], total._facts, None)
-        return super()._solve(total)
-
-    def _covariances(self, risks: Sequence[Risk], simulation: Simulation) -> float:
-        if not all(is_a(risk, Normal) for risk in risks):
-            return super()._covariances(risks, simulation)
-        return self._normal_covariances(np.array([risk.std() for risk in risks]))
-
-    def _normal_covariances(self, stds: Array) -> float:
-        if self._has_matrix:
-            return float(stds @ np.triu(self._matrix, 1) @ stds)
-        common = stds * self._given
-        return float(common[1:] @ np.cumsum(common[:-1]))
+    def _traits(self) -> Traits:
+        given = np.asarray(self._given)
+        together = bool(given.min() >= 0 or (not self._has_matrix and given.max() <= 0))
+        increasing = self._is_regular and (
+            _has_no_negative_partial_correlation(given) if self._has_matrix else together
+        )
+        return Traits(self._is_regular, together, increasing)
 
 
 @attrs.frozen(slots=False, init=False, repr=False)

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from riskorder.dependence.base import Dependence, Simulation
+from riskorder.dependence.base import Dependence
 from riskorder.dependence.extremes import Independent
 from riskorder.errors import InvalidInputError, UndecidedError
 from riskorder.numerics.lattice import as_typed
@@ -17,8 +17,7 @@ from riskorder.numerics.types import Array, Integers
 from riskorder.risks.base import Risk
 from riskorder.risks.discrete import DiscreteRisk
 from riskorder.risks.equality import same_law
-from riskorder.sums.events import year_of_events
-from riskorder.values import array_key, cached_property
+from riskorder.values import array_key, cached_property, read_only
 
 _BATCH = 2**20  # occurrences that are drawn at a time
 
@@ -29,13 +28,10 @@ class SharedEvents(Dependence):
 
     rates: Array = attrs.field(eq=array_key)
     losses: Array = attrs.field(eq=array_key)
+    marginals: tuple[Risk, ...] = attrs.field(eq=False)  # each column's year
 
     def __repr__(self) -> str:
         return f"SharedEvents({len(self.rates):,} events of {self.losses.shape[1]} risks)"
-
-    @cached_property
-    def marginals(self) -> tuple[Risk, ...]:
-        return tuple(year_of_events(self.rates, column) for column in self.losses.T)
 
     @cached_property
     def event_totals(self) -> Array:
@@ -54,10 +50,8 @@ class SharedEvents(Dependence):
         return self if (np.count_nonzero(self._occurring, axis=1) > 1).any() else Independent()
 
     def _reordered(self, order: Integers) -> Dependence:
-        return SharedEvents._trusted(rates=self.rates, losses=self.losses[:, order])
-
-    def _total(self, risks: Sequence[Risk], simulation: Simulation) -> Risk:
-        return year_of_events(self.rates, self.event_totals)
+        marginals = tuple(self.marginals[i] for i in order)
+        return SharedEvents(self.rates, read_only(self.losses[:, order]), marginals)
 
     def _sample(self, risks: Sequence[Risk], size: int, rng: np.random.Generator) -> Array:
         draws, rate = np.zeros((size, len(risks))), self.rates.sum()

@@ -7,26 +7,18 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from riskorder.aggregation.pair.countermonotonic import (
-    closed_opposite_sum,
-    is_offset,
-    opposite_sum,
-    opposite_support,
-)
-from riskorder.dependence.base import Dependence, Simulation, Table
+from riskorder.dependence.base import Dependence, Table
+from riskorder.dependence.factors.base import Factor, NoFactor
 from riskorder.dependence.ranked import Ranked
 from riskorder.errors import InvalidInputError
 from riskorder.numerics.elliptical import overlap
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import Array
 from riskorder.risks.base import Risk
-from riskorder.risks.combinations.comonotonic import comonotonic_sum, coupled_levels
+from riskorder.risks.combinations.comonotonic import coupled_levels
 from riskorder.risks.combinations.covariances import comonotonic_covariances
-from riskorder.risks.combinations.exclusive import exclusive_sum, no_claim
-from riskorder.risks.computed import tabulated
-from riskorder.risks.discrete import DiscreteRisk, from_sorted_atoms, is_table
-from riskorder.sums.dependent import DependentSum
-from riskorder.sums.independent import independent_sum
+from riskorder.risks.combinations.exclusive import no_claim
+from riskorder.risks.discrete import DiscreteRisk, from_sorted_atoms
 
 
 def facing(u: Levels, v: Levels, above: tuple[bool, bool]) -> tuple[Levels, Levels]:
@@ -50,8 +42,8 @@ def _comonotonic_table(risks: Sequence[DiscreteRisk]) -> Table:
 class Independent(Ranked):
     """The risks say nothing about each other."""
 
-    def _total(self, risks: Sequence[Risk], simulation: Simulation) -> Risk:
-        return independent_sum(risks)
+    def _factor(self, size: int) -> Factor:
+        return NoFactor()
 
     def _corner(self, u: Levels, v: Levels, above: tuple[bool, bool]) -> Array:
         u, v = facing(u, v, above)
@@ -73,9 +65,6 @@ class Independent(Ranked):
 @attrs.frozen(slots=False)
 class Comonotonic(Ranked):
     """The risks are increasing functions of one random number: the riskiest dependence."""
-
-    def _total(self, risks: Sequence[Risk], simulation: Simulation) -> Risk:
-        return comonotonic_sum(risks)
 
     def _table(self, risks: Sequence[DiscreteRisk]) -> Table:
         return _comonotonic_table(risks)
@@ -111,25 +100,6 @@ class Countermonotonic(Ranked):
                 "other; see MutuallyExclusive or FrechetClass.near_safest"
             )
         return self
-
-    def _total(self, risks: Sequence[Risk], simulation: Simulation) -> Risk:
-        if not all(is_table(tabulated(risk)) for risk in risks):
-            if closed := closed_opposite_sum(*risks):
-                return closed
-            if not why_not_exclusive(risks):
-                return exclusive_sum(risks)
-        return super()._total(risks, simulation)
-
-    def _solve(self, total: DependentSum) -> Risk:
-        if table := self._table_total(total.risks):
-            return total._checked(table)
-        return opposite_sum(total.risks[0], total.risks[1], total._facts)
-
-    def _driving(self, risks: Sequence[Risk], right: bool, power: int = 1) -> Sequence[Risk]:
-        return [x for x, y in (risks, risks[::-1]) if not is_offset(x, y, right, power)]
-
-    def _sum_support(self, risks: Sequence[Risk]) -> tuple[float, float]:
-        return opposite_support(*risks)
 
     def _table(self, risks: Sequence[DiscreteRisk]) -> Table:
         x, y = risks
@@ -176,9 +146,6 @@ class MutuallyExclusive(Ranked):
         if why := why_not_exclusive(risks):
             raise InvalidInputError(f"the risks cannot be mutually exclusive: {why}")
         return self
-
-    def _total(self, risks: Sequence[Risk], simulation: Simulation) -> Risk:
-        return exclusive_sum(risks)
 
     def _table(self, risks: Sequence[DiscreteRisk]) -> Table:
         claims = [np.flatnonzero(risk.values > 0) for risk in risks]

@@ -8,20 +8,13 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
-from riskorder.dependence.base import (
-    QUADRANTS,
-    Dependence,
-    Simulation,
-    Table,
-    table_covariance,
-    table_total,
-)
+from riskorder.dependence.base import QUADRANTS, Dependence, Table, table_covariance
 from riskorder.errors import InvalidInputError
 from riskorder.inputs import arguments
 from riskorder.inputs.labels import Named, is_default
 from riskorder.inputs.tables import read_table, weighted_rows
 from riskorder.numerics.types import Array, Integers, Numbers
-from riskorder.risks.accuracy import SAMPLED, TYPED, Accuracy
+from riskorder.risks.accuracy import SAMPLED, TYPED
 from riskorder.risks.base import Risk
 from riskorder.risks.discrete import DiscreteRisk, from_atoms
 from riskorder.risks.equality import same_law
@@ -99,9 +92,6 @@ class JointSample(Dependence):
 
     def _table(self, risks: Sequence[DiscreteRisk]) -> Table:
         return self._outcomes
-
-    def _total(self, risks: Sequence[Risk], simulation: Simulation) -> Risk:
-        return table_total(self.marginals, self._outcomes, Accuracy(rounding=self._rounding))
 
     def _sample(self, risks: Sequence[Risk], size: int, rng: np.random.Generator) -> Array:
         return self.rows[rng.choice(len(self.rows), size, p=self.probabilities)]

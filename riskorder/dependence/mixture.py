@@ -7,13 +7,11 @@ from collections.abc import Callable, Iterable, Sequence
 import attrs
 import numpy as np
 
-from riskorder.dependence.base import Dependence, Simulation, Table, as_dependence
+from riskorder.dependence.base import Dependence, Table, as_dependence
 from riskorder.inputs import arguments
 from riskorder.inputs.labels import Named
 from riskorder.numerics.types import Array, Integers, Numbers
 from riskorder.risks.base import Risk
-from riskorder.risks.combinations.mixture import Mixture
-from riskorder.risks.computed import tabulated
 from riskorder.risks.discrete import DiscreteRisk
 from riskorder.values import array_key
 
@@ -61,22 +59,13 @@ class DependenceMixture(Dependence):
             [part._reordered(order) for part in self.dependences], self.weights
         )
 
-    def _total(self, risks: Sequence[Risk], simulation: Simulation) -> Risk:
-        return tabulated(
-            Mixture([part._total(risks, simulation) for part in self.dependences], self.weights)
-        )
-
     def _sample(self, risks: Sequence[Risk], size: int, rng: np.random.Generator) -> Array:
         counts = rng.multinomial(size, self.weights)
         draws = [part._sample(risks, n, rng) for part, n in zip(self.dependences, counts)]
         return rng.permutation(np.concatenate(draws))
 
     def _table(self, risks: Sequence[DiscreteRisk]) -> Table | None:
-        tables = [table for part in self.dependences if (table := part._table(risks))]
-        if len(tables) < len(self.dependences):
-            return None
-        masses = [weight * table.masses for weight, table in zip(self.weights, tables)]
-        return Table(np.concatenate([table.indices for table in tables]), np.concatenate(masses))
+        return Table.mixed([part._table(risks) for part in self.dependences], self.weights)
 
     def _quadrant(
         self, x: Risk, y: Risk, at_x: Array, at_y: Array, above: tuple[bool, bool]

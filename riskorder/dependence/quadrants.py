@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from riskorder.dependence.base import Dependence
-from riskorder.dependence.copula import Copula
 from riskorder.dependence.mixture import DependenceMixture
+from riskorder.dependence.parametric import Copula
 from riskorder.dependence.ranked import MAX_CELLS
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import EPS, Array

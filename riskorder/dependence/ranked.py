@@ -6,27 +6,14 @@ import abc
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import special
 
-from riskorder.aggregation.simulation.importance import Draws, warped
-from riskorder.dependence.base import (
-    QUADRANTS,
-    Dependence,
-    Simulation,
-    Table,
-    table_covariance,
-    table_total,
-)
+from riskorder.dependence.base import QUADRANTS, Dependence, Table, table_covariance
 from riskorder.dependence.covariance import hoeffding
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import Array
-from riskorder.risks.accuracy import Accuracy
 from riskorder.risks.base import Risk
-from riskorder.risks.combinations.base import summed_ends
-from riskorder.risks.computed import tabulated
-from riskorder.risks.discrete import DiscreteRisk, is_table, tables_of
-from riskorder.risks.policies import Policies
-from riskorder.sums.dependent import DependentSum
+from riskorder.risks.discrete import DiscreteRisk, tables_of
+from riskorder.risks.marginals import Marginals
 
 MAX_CELLS = 4_000_000
 
@@ -42,41 +29,6 @@ class Ranked(Dependence):
     def _ranks(self, uniforms: Array) -> Array:
         """Dependent uniforms from independent ones, which have two columns to spare."""
 
-    def _total(self, risks: Sequence[Risk], simulation: Simulation) -> Risk:
-        parts = tuple(map(tabulated, risks))
-        if len(parts) == 2 and all(map(is_table, parts)) and (table := self._table_total(parts)):
-            return table
-        return DependentSum(parts, self, simulation if len(parts) > 2 else Simulation())
-
-    def _table_total(self, risks: Sequence[Risk]) -> DiscreteRisk | None:
-        """The total with no mass moved, if the joint law can be listed."""
-        if not (tables := tables_of(risks)) or not (table := self._table(tables)):
-            return None
-        return table_total(tables, table, self._table_accuracy(len(risks), len(table.masses)))
-
-    def _table_accuracy(self, size: int, cells: int) -> Accuracy:
-        return Accuracy(rounding=self._rounding)
-
-    def _solve(self, total: DependentSum) -> Risk:
-        """The engine of a `DependentSum`."""
-        raise NotImplementedError
-
-    def _sum_support(self, risks: Sequence[Risk]) -> tuple[float, float]:
-        return summed_ends(risks)
-
-    @property
-    def _fills_corners(self) -> bool:
-        """Whether all risks can be extreme at once, so that their sum reaches the summed ends."""
-        return False
-
-    def _driving(self, risks: Sequence[Risk], right: bool, power: int = 1) -> Sequence[Risk]:
-        """The risks whose tail is not cancelled in the sum, as far as moments of this power go."""
-        return risks
-
-    def _covariances(self, risks: Sequence[Risk], simulation: Simulation) -> float:
-        """The sum of the covariances of all pairs."""
-        return self._covariance(*risks)
-
     def _kendall_tau(self) -> float | None:
         """For continuous marginals, where a formula is known."""
         return None
@@ -87,21 +39,10 @@ class Ranked(Dependence):
     def _sample(self, risks: Sequence[Risk], size: int, rng: np.random.Generator) -> Array:
         return self._losses(risks, rng.random((size, len(risks) + 2)))
 
-    def _tail_draws(self, uniforms: Array, sizes: Array) -> Draws:
-        """Weighted draws that favour the tails, from uniforms with three columns to spare.
-
-        `sizes` says how much each risk adds to the total's tail.
-        """
-        inputs, weights = warped(uniforms, sizes)
-        with np.errstate(divide="ignore", over="ignore"):
-            return Draws(special.logit(self._ranks(inputs).clip(2.0**-53, 1 - 2.0**-53)), weights)
-
     def _losses(self, risks: Sequence[Risk], uniforms: Array) -> Array:
         with np.errstate(divide="ignore", over="ignore"):
             ranks = self._ranks(np.clip(uniforms, 2.0**-53, 1 - 2.0**-53))
-        if isinstance(risks, Policies):
-            return risks.losses(ranks)
-        return np.column_stack([risk._from_uniforms(u) for risk, u in zip(risks, ranks.T)])
+        return Marginals.of(risks).losses(ranks)
 
     def _probability(self, u: Levels, v: Levels, above: tuple[bool, bool]) -> Array:
         margin = np.minimum(u.above if above[0] else u.below, v.above if above[1] else v.below)

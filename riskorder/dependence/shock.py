@@ -7,63 +7,21 @@ from collections.abc import Sequence
 
 import attrs
 import numpy as np
-from scipy import special
 
-from riskorder.dependence.base import Dependence
+from riskorder.dependence.base import POSITIVE, Dependence, Traits
 from riskorder.dependence.extremes import Independent, facing
-from riskorder.dependence.factors.base import Factor, Measure, Precision
+from riskorder.dependence.factors.base import Factor
+from riskorder.dependence.factors.shock import ShockFactor
 from riskorder.dependence.parametric import Parametric
 from riskorder.errors import InvalidInputError
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.ties import at_most, tie
-from riskorder.numerics.types import Array, Integers
-from riskorder.risks.base import Risk, is_constant, varying
+from riskorder.numerics.types import Array
+from riskorder.risks.base import Risk, is_constant
 from riskorder.risks.computed import tabulated
 from riskorder.risks.conversion import RiskLike, as_risk
-from riskorder.risks.discrete import is_table, table_of
-from riskorder.risks.policies import Policies
-
-# The chances are straight in the factor, but a book's transform is not: this many states span it.
-_STATES = 4.0
-
-
-@attrs.frozen(eq=False)
-class _ShockFactor(Factor):
-    law: Risk
-
-    @property
-    def _unit(self) -> float:
-        return _STATES / self.law.support()[1]
-
-    def marks(self, levels: Levels, members: Integers) -> Array:
-        # Level 0 is passed whatever the shock.
-        return np.array([levels.above / self._unit * (levels.below > 0), levels.below == 0])
-
-    def given(self, marks: Array, states: Array) -> Levels:
-        above = np.minimum(np.multiply.outer(marks[0], states) + marks[1][:, None], 1.0)
-        return Levels(1 - above, above)
-
-    def measure(self, speed: float, precision: Precision) -> Measure:
-        if table := table_of(self.law):
-            return table.values * self._unit, table.probabilities
-        # Gauss rules in the logit of the level, between the levels at which the law has a kink.
-        step = min(0.05, 2 / max(speed, 1.0))
-        outwards = np.r_[0:12:step, 12 : precision.depth + 1 : 10 * step]
-        kinks = self.law._at_kinks.logits()
-        edges = np.unique(np.r_[-outwards, outwards, kinks[np.abs(kinks) < precision.depth]])
-        nodes, shares = special.roots_sh_legendre(4)
-        levels = Levels.from_logits((edges[:-1, None] + np.outer(np.diff(edges), nodes)).ravel())
-        weights = np.outer(np.diff(edges), shares).ravel() * levels.below * levels.above
-        states = np.maximum.accumulate(self.law._quantile(levels)) * self._unit
-        return states, weights / weights.sum()
-
-
-def _claim_chances(risks: Sequence[Risk]) -> tuple[Array, Array]:
-    """Each risk's lowest value, and its chance of more than 0."""
-    if isinstance(risks, Policies):
-        return risks.lows, risks.probabilities * (risks.amounts != 0)
-    lows, chances = np.array([(risk.support()[0], risk.sf(0.0)) for risk in risks]).T
-    return lows, chances
+from riskorder.risks.discrete import is_table
+from riskorder.risks.marginals import Marginals, varying
 
 
 @attrs.frozen(slots=False, init=False, repr=False)
@@ -118,7 +76,8 @@ class CommonShock(Parametric):
     def _fitted(self, risks: Sequence[Risk]) -> Dependence:
         if is_constant(self.factor):
             return Independent()
-        (lows, chances), highest = _claim_chances(risks), self.factor.support()[1]
+        marginals, highest = Marginals.of(risks), self.factor.support()[1]
+        lows, chances = marginals.lows, marginals.claim_chances
         if lows.min() < 0:
             at = int(lows.argmin())
             raise InvalidInputError(
@@ -135,15 +94,11 @@ class CommonShock(Parametric):
         return self
 
     def _factor(self, size: int) -> Factor:
-        return _ShockFactor(self.factor)
+        return ShockFactor(self.factor)
 
     @property
-    def _fills_corners(self) -> bool:
-        return True
-
-    @property
-    def _keeps_order_of_risks(self) -> bool:
-        return True
+    def _traits(self) -> Traits:
+        return POSITIVE
 
     @property
     def _rounding(self) -> float:

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import attrs
 import numpy as np
 
 from riskorder.distortions.base import Distortion
+from riskorder.distortions.mixture import Mixture
 from riskorder.numerics.types import Array
 
 
@@ -30,12 +29,6 @@ class Derived(Distortion):
         first = max(np.searchsorted(knots, cut, "right") - 1, np.searchsorted(knots, 0.0, "right"))
         return cls(knots[first:], heights[first:] / (heights[-1] or 1.0), source)
 
-    @classmethod
-    def blend(cls, parts: Sequence[Distortion], shares: Array, source: Distortion) -> Derived:
-        knots = np.unique(np.concatenate([p.knots for p in parts if isinstance(p, Derived)]))
-        heights = shares @ np.array([part._apply(knots) for part in parts])
-        return cls(knots, heights / shares.sum(), source)
-
     @property
     def is_concave(self) -> bool:
         return False  # not known to be
@@ -51,3 +44,10 @@ class Derived(Distortion):
                 shape = self.source._apply(np.append(u[deep], self.knots[0]))
             heights[deep] *= shape[:-1] / shape[-1] if shape[-1] else 0.0
         return np.asarray(heights)
+
+
+def is_derived(g: Distortion) -> bool:
+    """Whether it is `Derived`, or made from one that is."""
+    if isinstance(g, Mixture):
+        return any(map(is_derived, g.distortions))
+    return isinstance(g, Derived) or isinstance(g.dual(), Derived)

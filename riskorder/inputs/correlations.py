@@ -5,11 +5,23 @@ from typing import Any
 
 import numpy as np
 
-from riskorder.errors import InvalidInputError
+from riskorder.errors import InvalidInputError, TooLargeError
 from riskorder.inputs.arguments import as_array, refuse_where
 from riskorder.inputs.cells import column_names, is_short_float
 from riskorder.inputs.labels import is_default, labels_of, order_by_name
 from riskorder.numerics.types import EPS, Array
+
+#: A larger group needs a factor. Without one it is simulated, at n * n products a draw.
+MAX_WITHOUT_FACTOR = 2000
+
+
+def check_size_without_factor(count: int) -> None:
+    if count > MAX_WITHOUT_FACTOR:
+        raise TooLargeError(
+            f"the group of {count:,} risks would have to be simulated, which has a limit of "
+            f"{MAX_WITHOUT_FACTOR:,}; add them up by line first, or use one factor on policies or "
+            "on copies of a few risks"
+        )
 
 
 def matrix_labels(value: Any) -> tuple[Hashable, ...] | None:

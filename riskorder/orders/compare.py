@@ -23,7 +23,6 @@ from riskorder.portfolio.portfolio import Portfolio, as_portfolio
 from riskorder.risks.base import Risk
 from riskorder.risks.conversion import RiskLike, as_risk
 from riskorder.risks.discrete import is_table
-from riskorder.risks.policies import Policies
 
 Scenario: TypeAlias = Risk | BivariateRisk | Portfolio
 ScenarioLike: TypeAlias = RiskLike | BivariateRisk | Portfolio
@@ -82,8 +81,7 @@ def _attempt(a: Scenario, b: Scenario, order: Order) -> Finding:
 
 def is_sampled(scenario: Scenario) -> bool:
     """Whether a table of observations went into it."""
-    risks = as_portfolio(scenario)._marginals
-    waiting, seen = [] if isinstance(risks, Policies) else list(risks), set()
+    waiting, seen = list(as_portfolio(scenario)._marginals.separate), set()
     while waiting:
         if id(risk := waiting.pop()) not in seen:
             seen.add(id(risk))

@@ -24,7 +24,6 @@ from riskorder.risks.combinations.exclusive import ExclusiveSum
 from riskorder.risks.computed import node_of, tabulated
 from riskorder.risks.discrete import is_table
 from riskorder.risks.equality import same_law
-from riskorder.risks.policies import Policies
 from riskorder.sums.dependent import DependentSum, PolicySum
 from riskorder.sums.independent import IndependentSum
 
@@ -143,7 +142,9 @@ class Search:
 
     def portfolios(self, a: Portfolio, b: Portfolio, order: Order) -> Finding:
         """That the total of a precedes that of b, by theorem and without computing either."""
-        if order is not Order.STOCHASTIC and not (a._has_finite_means and b._has_finite_means):
+        if order is not Order.STOCHASTIC and not (
+            a._marginals.has_finite_means and b._marginals.has_finite_means
+        ):
             # Infinite premiums say nothing, so only dominance counts.
             found = self.portfolios(a, b, Order.STOCHASTIC)
             return (
@@ -154,10 +155,10 @@ class Search:
         for book in (a, b):
             self._remember_parts(book)
         found = nearest(self._portfolio_findings(Books(a, b._in_order_of(a), order, self.known)))
-        listed = (book._marginals for book in (a, b) if not isinstance(book._marginals, Policies))
+        listed = (book._marginals.separate for book in (a, b))
         # A bound on its own has a rule that settles that.
         plain = (
-            risks for risks in listed if len(risks) > 1 or not isinstance(risks[0], ConvexBound)
+            risks for risks in listed if len(risks) != 1 or not isinstance(risks[0], ConvexBound)
         )
         return if_they_vary(found, itertools.chain.from_iterable(plain))
 
@@ -165,7 +166,7 @@ class Search:
         for i, part in book._parts:
             total, flat = book._marginals[i], flattened(part)
             # A total that is one of its own risks would lead the search in a circle.
-            if isinstance(flat._marginals, Policies) or id(total) not in map(id, flat._marginals):
+            if id(total) not in map(id, flat._marginals.separate):
                 self._parts[id(total)] = total, flat
 
     def _portfolio_findings(self, books: Books) -> Iterator[Finding]:

@@ -3,14 +3,22 @@
 from __future__ import annotations
 
 import math
+import operator
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from riskorder.aggregation.closed_forms.engine import recognise
+from riskorder.aggregation.engine import Engine, Settings, Shares
 from riskorder.aggregation.factor.shares import policy_shares
+from riskorder.aggregation.lattice.event_shares import event_shares
+from riskorder.aggregation.plan import plan
+from riskorder.aggregation.weights import SHARE_TARGET, Density
+from riskorder.dependence.base import Dependence
 from riskorder.dependence.events import SharedEvents
 from riskorder.dependence.extremes import Independent
 from riskorder.dependence.factors.base import NoFactor
+from riskorder.dependence.mixture import DependenceMixture
 from riskorder.distortions.base import Distortion
 from riskorder.distortions.derived import Derived
 from riskorder.distortions.mixture import Mixture
@@ -21,37 +29,19 @@ from riskorder.portfolio.column_shares import column_shares
 from riskorder.portfolio.listed_shares import listed_shares, outcomes
 from riskorder.portfolio.names import Names
 from riskorder.portfolio.small_groups import small_groups
-from riskorder.portfolio.splitting import SHARE_TARGET, event_shares, split
-from riskorder.portfolio.totals import Marginals
 from riskorder.portfolio.trees import is_comonotonic
-from riskorder.risks.base import Risk, has_finite_mean
-from riskorder.risks.discrete import table_of
+from riskorder.risks.base import Risk
+from riskorder.risks.marginals import Marginals, RiskList
 from riskorder.risks.policies import Policies
-from riskorder.risks.slices import Slices
-from riskorder.sums.dependent import PolicySum
+from riskorder.risks.slices import derived_price
+from riskorder.sums.dependent import total_under
+from riskorder.sums.total import SumOfRisks
 
 if TYPE_CHECKING:
     from riskorder.portfolio.portfolio import Portfolio
 
 _BAND = 0.1  # of the tail's probability, on each side of a value-at-risk
 _FEW_OUTCOMES = 1000  # of a group that is added in columns
-
-
-def _price(risk: Risk, g: Distortion) -> float:
-    if not isinstance(g, Derived) or table_of(risk):
-        return risk.certainty_equivalent(g)
-    if not has_finite_mean(risk) and risk.mean() > 0 and g(1e-300) > 1e-305:
-        return math.inf
-    low, widths, levels = Slices.of(risk)
-    return float(low + widths @ g(levels.above))
-
-
-def alone(marginals: Marginals, g: Distortion) -> Array:
-    """Each risk's own certainty equivalent."""
-    if not isinstance(marginals, Policies):
-        return np.array([_price(risk, g) for risk in marginals])
-    amounts, chances = marginals.amounts, marginals.probabilities
-    return amounts * np.where(amounts < 0, g.dual()(chances), g(chances))
 
 
 def _smoothed(g: Distortion) -> Distortion:
@@ -82,45 +72,67 @@ def _blocks(book: Portfolio) -> list[Integers]:
     return [np.flatnonzero(labels == label) for label in np.unique(labels)]
 
 
-def _of_one_group(book: Portfolio, g: Distortion) -> list[Array]:
-    marginals, parts = book._marginals, dict(book._parts)
-    dependence = book._grouping.group_of(0).dependence
-    if isinstance(marginals, Policies) and not book._grouping.linked:
-        return [alone(marginals, g)]
-    if not book._grouping.linked:
-        each = [g] * len(marginals)
-    elif isinstance(dependence, SharedEvents):
-        return [event_shares(dependence, book.total(), g)]
-    elif isinstance(total := book.total(), PolicySum):
-        factor = total.dependence._factor(len(marginals))
-        assert factor
-        return [policy_shares(factor, total.policies, total, g)]
-    else:
-        each = split(dependence, list(marginals), total, g)
-    return [
-        _shares(parts[i], own) if i in parts else np.array([_price(risk, own)])
-        for i, (risk, own) in enumerate(zip(marginals, each))
-    ]
+def _as_amounts(book: Portfolio, shares: Shares) -> Array:
+    """A share for each leaf. A part passes its distortion on to its own risks."""
+    if isinstance(shares, np.ndarray):
+        return shares
+    parts = dict(book._parts)
+    return np.concatenate(
+        [
+            _shares(parts[i], own) if i in parts else np.array([derived_price(risk, own)])
+            for i, (risk, own) in enumerate(zip(book._marginals, shares))
+        ]
+    )
+
+
+def _engine_of(total: Risk, marginals: Marginals, dependence: Dependence) -> Engine:
+    """The engine that made this total, if it was made from just these risks."""
+    if isinstance(total, SumOfRisks) and len(total.risks) == len(marginals):
+        if total._terms[1] == dependence and all(map(operator.is_, total.risks, marginals)):
+            return total._engine
+    return plan(marginals, dependence, Settings())
+
+
+def _of_one_group(book: Portfolio, dependence: Dependence, total: Risk, g: Distortion) -> Array:
+    marginals = book._marginals
+    if isinstance(dependence, SharedEvents):
+        return event_shares(dependence, total, g)
+    if not isinstance(dependence, DependenceMixture):
+        return _as_amounts(book, _engine_of(total, marginals, dependence).shares(total, g))
+    # Each dependence gets the weight that falls on its own outcomes, and shares that out.
+    density, shares = Density.of(total, g), np.zeros(len(book))
+    for part, chance in zip(dependence.dependences, dependence.weights):
+        own = total_under(marginals, part, Settings())
+        above, weights = density.on(own)
+        if (weight := chance * weights.sum()) > 0:
+            shares += weight * _of_one_group(book, part, own, Derived.of(above, weights, g))
+    return shares
 
 
 def _exact_shares(book: Portfolio, g: Distortion) -> Array | None:
+    marginals, grouping = book._marginals, book._grouping
     if book._parts:
         return None
     if is_comonotonic(book):
-        return alone(book._marginals, g)
-    return listed_shares(book._marginals, book._grouping, g)
+        return marginals.prices(g)
+    if marginals.separate and (not grouping.leaders.any() or not len(grouping.followers)):
+        dependence = grouping.linked[0].dependence if grouping.linked else Independent()
+        if (formula := recognise(marginals, dependence)) and formula.is_elliptical:
+            return _as_amounts(book, formula.split(g))
+    return listed_shares(marginals, grouping, g)
 
 
 def _approximate_shares(book: Portfolio, g: Distortion) -> Array:
-    marginals, grouping = book._marginals, book._grouping
+    marginals, grouping, total = book._marginals, book._grouping, book.total()
     if not grouping.leaders.any():
-        return np.concatenate(_of_one_group(book, g))
+        return _of_one_group(book, grouping.group_of(0).dependence, total, g)
     if len(blocks := _blocks(book)) == 1:
         if isinstance(marginals, Policies) and not len(grouping.followers):
-            return policy_shares(NoFactor(), marginals, book.total(), g)
-        return column_shares(marginals, grouping, book.total(), g)
+            return policy_shares(NoFactor(), marginals, total, g)
+        return column_shares(marginals, grouping, total, g)
     books = [book._taken(block, Names(range(len(block)))) for block in blocks]
-    each = split(Independent(), [own.total() for own in books], book.total(), g)
+    totals = RiskList(tuple(own.total() for own in books))
+    each = _engine_of(total, totals, Independent()).shares(total, g)
     shares = np.concatenate(list(map(_shares, books, each)))
     owners = np.concatenate([np.repeat(at, own._widths) for at, own in zip(blocks, books)])
     return shares[np.argsort(owners, kind="stable")]
@@ -140,7 +152,7 @@ def allocate(book: Portfolio, g: Distortion) -> Array:
     if shares is None:
         shares = _approximate_shares(book, smooth)
     if math.isinf(figure):
-        own = alone(book._leaves._marginals, g)
+        own = book._leaves._marginals.prices(g)
         return np.where(own == figure, figure, shares)
     missed, size = figure - float(shares.sum()), float(np.abs(shares).sum())
     if abs(missed) > SHARE_TARGET * max(size, abs(figure)):

@@ -8,9 +8,10 @@ from typing import Any, overload
 import attrs
 import numpy as np
 
+from riskorder.aggregation.engine import Settings
 from riskorder.dependence import rank_correlation
 from riskorder.dependence.archimedean import Archimedean, Survival
-from riskorder.dependence.base import Dependence, Simulation, as_dependence
+from riskorder.dependence.base import Dependence, as_dependence
 from riskorder.dependence.elliptical import Gaussian
 from riskorder.dependence.events import SharedEvents
 from riskorder.dependence.extremes import Independent
@@ -24,6 +25,8 @@ from riskorder.inputs.tables import read_table, weighted_rows
 from riskorder.numerics.types import Array, Numbers, Scalar, Seed
 from riskorder.risks.base import Risk, has_finite_mean, is_constant
 from riskorder.risks.conversion import RiskLike, as_risk
+from riskorder.risks.marginals import RiskList
+from riskorder.sums.dependent import total_under
 from riskorder.sums.independent import as_step, independent_sum
 from riskorder.values import Value, cached_property
 
@@ -189,7 +192,7 @@ class BivariateRisk(Value):
 
     @cached_property
     def _total(self) -> Risk:
-        return self._fitted._total((self.x, self.y), Simulation())
+        return total_under(RiskList((self.x, self.y)), self._fitted, Settings())
 
     def total(self, step: Scalar | None = None) -> Risk:
         """X + Y: exact for discrete marginals, and enclosed where it cannot be exact.

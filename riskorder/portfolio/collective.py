@@ -7,12 +7,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from riskorder.dependence.base import Simulation
+from riskorder.aggregation.engine import Settings
 from riskorder.portfolio.grouping import Grouping
-from riskorder.portfolio.totals import Marginals, group_total
+from riskorder.portfolio.totals import group_total
 from riskorder.risks.base import Risk
 from riskorder.risks.combinations.mixture import Mixture
 from riskorder.risks.discrete import constant, from_atoms, is_table
+from riskorder.risks.marginals import Marginals
 from riskorder.risks.policies import Policies
 from riskorder.sums.compound import compound
 from riskorder.values import tally
@@ -34,14 +35,14 @@ def collective(marginals: Marginals, grouping: Grouping) -> Risk:
     atoms, groups = [np.zeros((2, 0))], grouping.linked
     if isinstance(marginals, Policies):
         leaders, alone = grouping.leaders, grouping.alone
-        laws = marginals.summands(leaders, grouping.unlinked & ~alone)
+        laws = marginals.grouped(leaders, grouping.unlinked & ~alone)
         atoms.append(np.array([marginals.amounts[alone], marginals.probabilities[alone]]))
         atoms.append(np.array([laws.amounts, laws.probabilities]))
         atoms.append(np.array([laws.laws.values, laws.laws.masses]))
     else:
         groups = tuple(grouping.all_groups())
     parts = []
-    for total, count in tally(group_total(marginals, group, Simulation()) for group in groups):
+    for total, count in tally(group_total(marginals, group, Settings()) for group in groups):
         for claim, rate in _claims(total, count):
             if is_table(claim):
                 atoms.append(np.array([claim.values, rate * claim.probabilities]))

@@ -15,8 +15,8 @@ from riskorder.numerics.types import Array, Integers
 from riskorder.portfolio.grouping import Grouping
 from riskorder.portfolio.listed_shares import Outcomes, outcomes
 from riskorder.portfolio.small_groups import SmallGroups, small_groups
-from riskorder.portfolio.totals import Marginals
 from riskorder.risks.base import Risk
+from riskorder.risks.marginals import Marginals
 from riskorder.risks.policies import Policies
 
 
@@ -37,7 +37,7 @@ def _listed(own: Outcomes) -> _Groups:
 
 def _small(policies: Policies, groups: SmallGroups) -> _Groups:
     totals, members = groups.totals(policies)[0], groups.members.ravel()
-    lows, rises = policies.lows[members], (np.abs(policies.amounts) * policies.varying)[members]
+    lows, rises = policies.lows[members], policies.rises[members]
     return _Groups(
         np.full(len(totals), totals.shape[1]),
         (totals - totals[:, :1]).ravel(),

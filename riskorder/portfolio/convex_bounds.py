@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import attrs
 import numpy as np
 
-from riskorder.aggregation.factor.conditional_means import ConditionalMeans
+from riskorder.aggregation.factor.conditional_means import ConditionalMeans, bounding_factor
 from riskorder.dependence.base import Dependence
 from riskorder.dependence.extremes import Comonotonic
 from riskorder.dependence.mixture import DependenceMixture
@@ -20,8 +20,9 @@ from riskorder.portfolio.names import Names
 from riskorder.portfolio.small_groups import LARGEST
 from riskorder.portfolio.totals import risks_of, with_the_mean_of
 from riskorder.risks.approximate.facts import Facts, NoLimits
-from riskorder.risks.base import Risk, varying
+from riskorder.risks.base import Risk
 from riskorder.risks.discrete import constant
+from riskorder.risks.marginals import varying
 from riskorder.risks.policies import Policies
 from riskorder.sums.independent import independent_sum
 from riskorder.sums.total import Total
@@ -89,7 +90,7 @@ def _taken(book: Portfolio, positions: Integers) -> Portfolio:
 
 def _conditional_means(book: Portfolio, dependence: Dependence) -> ConditionalMeans | None:
     risks = book._marginals
-    factor = dependence._bounding_factor(risks) if isinstance(dependence, Parametric) else None
+    factor = bounding_factor(risks, dependence)
     return ConditionalMeans(factor, risks) if factor else None
 
 
@@ -110,7 +111,7 @@ def bounded_groups(book: Portfolio) -> list[Group]:
 
 
 def convex_bound(book: Portfolio, is_upper: bool) -> Risk:
-    if not book._has_finite_means:
+    if not book._marginals.has_finite_means:
         raise UndecidedError(
             "convex order needs finite means, and a risk here has none; bound it with .layer()"
         )

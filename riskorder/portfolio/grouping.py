@@ -19,8 +19,7 @@ from riskorder.inputs.shown import shown
 from riskorder.numerics.atoms import run_starts
 from riskorder.numerics.types import Integers, Mask
 from riskorder.portfolio.names import Names
-from riskorder.risks.base import Risk
-from riskorder.risks.policies import Policies
+from riskorder.risks.marginals import Marginals
 from riskorder.values import Value, array_key, cached_property
 
 
@@ -192,7 +191,7 @@ class Grouping(Value):
                     linked.append(Group.sorted(positions, dependence))
         return Grouping.of(leaders, linked)
 
-    def taken(self, order: Integers, risks: Sequence[Risk] | Policies) -> Grouping:
+    def taken(self, order: Integers, risks: Marginals) -> Grouping:
         """The groups of the `risks`, of which the one at position i came from ``order[i]``."""
         moved = np.full(len(self.leaders), -1)
         moved[order] = np.arange(len(order))
@@ -202,12 +201,7 @@ class Grouping(Value):
             kept = np.flatnonzero(moved[list(members)] >= 0)
             positions = moved[list(members)][kept]
             if 1 < len(kept) < len(members):
-                own = (
-                    risks.take(positions)
-                    if isinstance(risks, Policies)
-                    else [risks[i] for i in positions]
-                )
-                dependence = dependence._reordered(kept)._fitted(own)
+                dependence = dependence._reordered(kept)._fitted(risks.take(positions))
             if isinstance(dependence, Independent):
                 leaders[positions] = positions
             elif len(kept) > 1 and not isinstance(dependence, Comonotonic):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from riskorder.numerics.types import Integers, Mask
 from riskorder.portfolio.grouping import Group
-from riskorder.portfolio.totals import Marginals
+from riskorder.risks.marginals import Marginals
 
 
 class Layout(NamedTuple):

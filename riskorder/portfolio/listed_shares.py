@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from riskorder.aggregation.exact.outcomes import joint_table
 from riskorder.aggregation.exact.summands import exact_sum
 from riskorder.aggregation.weights import price_density
 from riskorder.dependence.extremes import Comonotonic, MutuallyExclusive
@@ -24,8 +25,9 @@ from riskorder.numerics.lattice import find_lattice
 from riskorder.numerics.types import EPS, Array, Integers, Mask
 from riskorder.portfolio.grouping import Group, Grouping
 from riskorder.portfolio.small_groups import small_groups
-from riskorder.portfolio.totals import Marginals, risks_of
+from riskorder.portfolio.totals import risks_of
 from riskorder.risks.discrete import DiscreteRisk, tables_of
+from riskorder.risks.marginals import Marginals
 from riskorder.risks.policies import Policies
 
 MAX_PAIRS = 150_000_000
@@ -44,7 +46,7 @@ def outcomes(marginals: Marginals, group: Group) -> Outcomes | None:
         if not isinstance(group.dependence, JointSample | MutuallyExclusive):
             return None
     risks = tables_of(risks_of(marginals, group))
-    if not risks or not (table := group.dependence._table(risks)):
+    if not risks or not (table := joint_table(risks, group.dependence)):
         return None
     return Outcomes(group.members, table.values(risks), table.masses)
 
@@ -139,7 +141,7 @@ def listed_shares(marginals: Marginals, grouping: Grouping, g: Distortion) -> Ar
     start: DiscreteRisk | None = DiscreteRisk([0], [1])
     amounts = np.zeros(0)
     if isinstance(marginals, Policies) and bulk.any():
-        start, amounts = exact_sum(marginals.summands(None, bulk)), marginals.amounts[bulk]
+        start, amounts = exact_sum(marginals.grouped(None, bulk)), marginals.amounts[bulk]
     terms = np.concatenate([amounts, *(group.rows.ravel() for group in groups)])
     lattice = find_lattice(terms, float(np.abs(amounts).sum() + np.abs(terms).max() * len(shares)))
     if start is None or (bulk.any() and not lattice):

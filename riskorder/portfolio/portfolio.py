@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import attrs
 import numpy as np
 
-from riskorder.dependence.base import Dependence, Simulation, as_dependence
-from riskorder.dependence.events import SharedEvents
+from riskorder.aggregation.engine import Settings
+from riskorder.dependence.base import Dependence, as_dependence
 from riskorder.dependence.extremes import Comonotonic, Independent
 from riskorder.dependence.joint import JointSample
 from riskorder.display import html_table
@@ -19,22 +19,23 @@ from riskorder.inputs import arguments
 from riskorder.inputs.cells import as_cells, only_column
 from riskorder.inputs.labels import Named, have_one_index, labels_of, warn_if_shuffled
 from riskorder.inputs.tables import read_table, weighted_rows
-from riskorder.numerics.types import Array, Integers, Mask, Numbers, Scalar, Seed
+from riskorder.numerics.types import Array, Integers, Numbers, Scalar, Seed
 from riskorder.portfolio import trees
-from riskorder.portfolio.allocation import allocate, alone
+from riskorder.portfolio.allocation import allocate
 from riskorder.portfolio.bivariate import BivariateRisk
 from riskorder.portfolio.collective import collective
 from riskorder.portfolio.convex_bounds import convex_bound
 from riskorder.portfolio.grouping import Grouping, Members
 from riskorder.portfolio.layout import Layout
 from riskorder.portfolio.names import Names
-from riskorder.portfolio.totals import Marginals, own_simulation, total
-from riskorder.risks.base import Risk, has_finite_mean, is_constant
+from riskorder.portfolio.totals import total
+from riskorder.risks.base import Risk
 from riskorder.risks.conversion import RiskLike, as_risks
 from riskorder.risks.equality import same_law
 from riskorder.risks.fallbacks import net_sum
+from riskorder.risks.marginals import Marginals, RiskList
 from riskorder.risks.policies import Policies
-from riskorder.sums.events import read_events
+from riskorder.sums.events import read_events, shared_events
 from riskorder.sums.independent import as_step
 from riskorder.values import Value, cached_property
 
@@ -91,7 +92,7 @@ class Portfolio(Value):
         for i, part in parts:
             given[i] = part.total()
         names = Names.of(list(risks) if is_named else range(len(given)))
-        marginals = as_risks("risks", dict(zip(risks, given)) if is_named else given)
+        marginals = RiskList(as_risks("risks", dict(zip(risks, given)) if is_named else given))
         grouping = Grouping.independent(len(marginals))
         self._fill(_names=names, _marginals=marginals, _grouping=grouping, _parts=parts)
         if parts and len(set(self.names)) < len(self):
@@ -184,7 +185,7 @@ class Portfolio(Value):
         frequencies, (names, rows) = read_events({"rates": rates})[1][:, 0], read_events(losses)
         arguments.check_lengths(rates=frequencies, losses=rows)
         warn_if_shuffled(rates=rates, losses=losses[names[0]] if hasattr(losses, "keys") else None)
-        events = SharedEvents._trusted(rates=frequencies, losses=rows)
+        events = shared_events(frequencies, rows)
         return Portfolio(dict(zip(names, events.marginals))).with_dependence(events)
 
     @property
@@ -314,12 +315,7 @@ class Portfolio(Value):
         return self._changed(_grouping=self._grouping.regrouped(members, fitted, self._names))
 
     def _fit(self, dependence: Dependence | BivariateRisk, members: Integers) -> Dependence:
-        positions, marginals = members.tolist(), self._marginals
-        risks = (
-            marginals.take(members)
-            if isinstance(marginals, Policies)
-            else [marginals[i] for i in positions]
-        )
+        positions, risks = members.tolist(), self._marginals.take(members)
         if isinstance(dependence, BivariateRisk):
             if len(risks) != 2:
                 raise InvalidInputError(
@@ -342,26 +338,14 @@ class Portfolio(Value):
 
     def mean(self) -> float:
         """The mean of the total, which no dependence changes."""
-        if isinstance(self._marginals, Policies):
-            return self._marginals.mean()
-        return net_sum(self, "mean", [risk.mean() for risk in self._marginals])
-
-    @cached_property
-    def _has_finite_means(self) -> bool:
-        return isinstance(self._marginals, Policies) or all(map(has_finite_mean, self._marginals))
-
-    @cached_property
-    def _varying(self) -> Mask:
-        if isinstance(self._marginals, Policies):
-            return self._marginals.varying
-        return np.array([not is_constant(risk) for risk in self._marginals])
+        return self._marginals.mean()
 
     @cached_property
     def _layout(self) -> Layout:
         grouping = self._grouping
         return Layout(
             self._marginals,
-            self._varying,
+            self._marginals.varying,
             grouping.leaders,
             grouping.linked,
             grouping.unlinked,
@@ -379,10 +363,7 @@ class Portfolio(Value):
 
     def _taken(self, order: Integers, names: Names | None = None) -> Portfolio:
         """The risks at these positions, with the dependence that they have here."""
-        risks, items = self._marginals, self._names.items
-        marginals = (
-            risks.take(order) if isinstance(risks, Policies) else tuple(risks[i] for i in order)
-        )
+        marginals, items = self._marginals.take(order), self._names.items
         return Portfolio._trusted(
             _names=Names.of([items[i] for i in order.tolist()]) if names is None else names,
             _marginals=marginals,
@@ -394,7 +375,7 @@ class Portfolio(Value):
 
     @cached_property
     def _total(self) -> Risk:
-        return total(self._marginals, self._grouping, None, Simulation())
+        return total(self._marginals, self._grouping, None, Settings())
 
     def total(self, step: Scalar | None = None, *, seed: int = 0, size: int | None = None) -> Risk:
         """The sum of the risks.
@@ -418,15 +399,14 @@ class Portfolio(Value):
         if step is None and seed == 0 and size is None:
             return self._total
         draws = None if size is None else arguments.as_count("size", size, 1)
-        simulation = Simulation(arguments.as_count("seed", seed), draws)
+        settings = Settings(arguments.as_count("seed", seed), draws)
         marginals = self._marginals
         if self._parts and (seed or size):
             totals = list(marginals)
             for i, part in self._parts:
-                own = own_simulation(simulation, len(totals), i)
-                totals[i] = part.total(seed=own.seed, size=own.size)
-            marginals = tuple(totals)
-        return total(marginals, self._grouping, as_step(step), simulation)
+                totals[i] = part.total(seed=seed, size=size)
+            marginals = RiskList(tuple(totals))
+        return total(marginals, self._grouping, as_step(step), settings)
 
     def collective(self) -> Risk:
         """The collective model: a compound Poisson risk with the same mean.
@@ -470,7 +450,7 @@ class Portfolio(Value):
         UndecidedError
             If both figures are infinite.
         """
-        own = alone(self._leaves._marginals, as_distortion("g", g))
+        own = self._leaves._marginals.prices(as_distortion("g", g))
         together = self.total().certainty_equivalent(g)
         return net_sum(self, "diversification", [*own.tolist(), -together])
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from riskorder.aggregation.exact.outcomes import table_accuracy
 from riskorder.aggregation.factor.joint_masses import joint_masses
 from riskorder.dependence.parametric import Parametric
 from riskorder.numerics.lattice import as_typed
@@ -40,7 +41,7 @@ class SmallGroups(NamedTuple):
             factor = dependence._factor(size)
             assert factor
             masses = joint_masses(factor, list(map(Levels, below.T[..., None], above.T[..., None])))
-        return cls(members, masses, dependence._table_accuracy(size, 2**size))
+        return cls(members, masses, table_accuracy(dependence, size, 2**size))
 
     @property
     def outcomes(self) -> Integers:
@@ -50,7 +51,7 @@ class SmallGroups(NamedTuple):
     def totals(self, policies: Policies) -> tuple[Array, float, float]:
         """Each group's total in each outcome, with the rounding that `as_typed` reports."""
         lows = policies.lows[self.members]
-        rises = (np.abs(policies.amounts) * policies.varying)[self.members]
+        rises = policies.rises[self.members]
         return as_typed(
             lambda terms: terms[0].sum(axis=1, keepdims=True) + terms[1] @ self.outcomes.T,
             np.array([lows, rises]),

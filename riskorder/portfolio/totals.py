@@ -2,56 +2,44 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TypeAlias
-
 import numpy as np
 
-from riskorder.dependence.base import Simulation
+from riskorder.aggregation.engine import Settings
 from riskorder.numerics.types import Array
 from riskorder.portfolio.grouping import Group, Grouping
 from riskorder.portfolio.small_groups import small_groups
 from riskorder.risks.accuracy import combined
 from riskorder.risks.base import Risk
 from riskorder.risks.discrete import is_table
+from riskorder.risks.marginals import Marginals
 from riskorder.risks.policies import Policies
 from riskorder.risks.summands import Summands
 from riskorder.sums.book import BookSum, book_total
+from riskorder.sums.dependent import total_under
 from riskorder.sums.independent import IndependentSum, independent_sum
 
-Marginals: TypeAlias = tuple[Risk, ...] | Policies
+
+def risks_of(marginals: Marginals, group: Group) -> Marginals:
+    return marginals.take(np.array(group.members))
 
 
-def risks_of(marginals: Marginals, group: Group) -> Sequence[Risk]:
-    if isinstance(marginals, Policies):
-        return marginals.take(np.array(group.members))
-    return [marginals[i] for i in group.members]
+def group_total(marginals: Marginals, group: Group, settings: Settings) -> Risk:
+    """Groups may share a seed: their laws are added, not their draws, and so are their errors."""
+    if len(group.members) == 1:
+        return marginals[group.members[0]]
+    return total_under(risks_of(marginals, group), group.dependence, settings)
 
 
-def own_simulation(simulation: Simulation, size: int, position: int) -> Simulation:
-    """Groups are independent, so their simulations must be too."""
-    return simulation._replace(seed=simulation.seed * size + position)
-
-
-def group_total(marginals: Marginals, group: Group, simulation: Simulation) -> Risk:
-    if len(risks := risks_of(marginals, group)) == 1:
-        return risks[0]
-    own = own_simulation(simulation, len(marginals), group.members[0])
-    return group.dependence._total(risks, own)
-
-
-def total(
-    marginals: Marginals, grouping: Grouping, step: float | None, simulation: Simulation
-) -> Risk:
+def total(marginals: Marginals, grouping: Grouping, step: float | None, settings: Settings) -> Risk:
     if not isinstance(marginals, Policies):
         return independent_sum(
-            [group_total(marginals, g, simulation) for g in grouping.all_groups()], step
+            [group_total(marginals, g, settings) for g in grouping.all_groups()], step
         )
-    summands = marginals.summands(
+    summands = marginals.grouped(
         grouping.leaders if len(grouping.followers) else None, grouping.unlinked
     )
     small, large = small_groups(marginals, grouping.linked)
-    linked = [group_total(marginals, group, simulation) for group in large]
+    linked = [group_total(marginals, group, settings) for group in large]
     extras = [groups.summands(marginals) for groups in small]
     if tables := [risk for risk in linked if is_table(risk)]:
         extras.append(Summands.of(tables))
@@ -67,10 +55,7 @@ def total(
 
 def sample(marginals: Marginals, grouping: Grouping, size: int, rng: np.random.Generator) -> Array:
     uniforms = rng.random((size, len(marginals)))[:, grouping.leaders]
-    if isinstance(marginals, Policies):
-        draws = marginals.losses(uniforms)
-    else:
-        draws = np.column_stack([risk._from_uniforms(u) for risk, u in zip(marginals, uniforms.T)])
+    draws = marginals.losses(uniforms)
     for group in grouping.linked:
         draws[:, group.members] = group.dependence._sample(risks_of(marginals, group), size, rng)
     return draws
@@ -79,5 +64,5 @@ def sample(marginals: Marginals, grouping: Grouping, size: int, rng: np.random.G
 def with_the_mean_of(marginals: Marginals) -> Risk:
     """A sum that is never solved, and knows the mean of any total of these with its errors."""
     if isinstance(marginals, Policies):
-        return BookSum(marginals.summands(None, np.ones(len(marginals), dtype=bool)), None)
-    return IndependentSum(marginals, None)
+        return BookSum(marginals.summands, None)
+    return IndependentSum(marginals.separate, None)

@@ -11,7 +11,8 @@ from riskorder.dependence.extremes import Comonotonic
 from riskorder.numerics.types import Array
 from riskorder.portfolio.grouping import Group, Grouping
 from riskorder.portfolio.names import Names
-from riskorder.portfolio.totals import Marginals, risks_of, sample
+from riskorder.portfolio.totals import risks_of, sample
+from riskorder.risks.marginals import Marginals, RiskList
 from riskorder.risks.policies import Policies
 
 if TYPE_CHECKING:
@@ -40,7 +41,7 @@ def is_comonotonic(book: Portfolio) -> bool:
 
 def moves_as_one(book: Portfolio) -> bool:
     """Whether the leaves are comonotonic in effect, whatever the dependences are called."""
-    leaders = np.unique(book._grouping.leaders[book._varying]).tolist()
+    leaders = np.unique(book._grouping.leaders[book._marginals.varying]).tolist()
     groups = map(book._grouping.group_of, leaders)
     return (
         len(leaders) < 2
@@ -52,7 +53,7 @@ def moves_as_one(book: Portfolio) -> bool:
 def _joined(pieces: list[Marginals]) -> Marginals:
     books = [piece for piece in pieces if isinstance(piece, Policies)]
     if len(books) < len(pieces):
-        return tuple(risk for piece in pieces for risk in piece)
+        return RiskList(tuple(risk for piece in pieces for risk in piece))
     return Policies._trusted(
         amounts=np.concatenate([book.amounts for book in books]),
         probabilities=np.concatenate([book.probabilities for book in books]),
@@ -83,7 +84,10 @@ def spliced(book: Portfolio, opened: Mapping[int, Portfolio]) -> Portfolio:
     names = [name for _, name in own]
     if len(set(names)) < len(names):
         names = [(items[i], name) if i in opened else name for i, name in own]
-    pieces = [opened[i]._marginals if i in opened else (book._marginals[i],) for i in range(count)]
+    pieces = [
+        opened[i]._marginals if i in opened else book._marginals.take(np.array([i]))
+        for i in range(count)
+    ]
     return book._trusted(
         _names=Names.of(names if len(set(names)) == len(names) else range(len(names))),
         _marginals=_joined(pieces),

@@ -5,7 +5,7 @@ from __future__ import annotations
 import abc
 import inspect
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from functools import partial, wraps
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeGuard, TypeVar, overload
 
@@ -18,7 +18,7 @@ from riskorder.errors import InvalidInputError, RiskOrderError
 from riskorder.inputs import arguments
 from riskorder.inputs.arguments import as_array, as_levels, as_number, shaped
 from riskorder.numerics.levels import Levels
-from riskorder.numerics.types import Array, Bounds, Function, Mask, Numbers, Scalar, Seed
+from riskorder.numerics.types import Array, Bounds, Function, Numbers, Scalar, Seed
 from riskorder.risks import fallbacks, pricing
 from riskorder.risks.accuracy import Accuracy
 from riskorder.risks.approximate import target
@@ -577,21 +577,6 @@ def is_known_to_vary(risk: Risk) -> bool:
 
 def knows_which_vary(risks: Iterable[Risk]) -> bool:
     return all(is_constant(risk) or is_known_to_vary(risk) for risk in risks)
-
-
-class Columnar(Sequence[Risk]):
-    """Risks that are held as columns, and made only when one is looked at."""
-
-    @cached_property
-    @abc.abstractmethod
-    def varying(self) -> Mask: ...
-
-
-def varying(risks: Iterable[Risk]) -> list[int]:
-    """The positions of the risks that are not constant."""
-    if isinstance(risks, Columnar):
-        return list(np.flatnonzero(risks.varying).tolist())
-    return [i for i, risk in enumerate(risks) if not is_constant(risk)]
 
 
 def has_finite_mean(risk: Risk) -> bool:

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskorder.aggregation.lattice.grids import Piece
 from riskorder.errors import ConvergenceError, InvalidInputError, TooLargeError
 from riskorder.numerics.atoms import masses_between, never_rising, pool_rises
 from riskorder.numerics.lattice import multiples_of, whole_steps
+from riskorder.numerics.pieces import Piece
 from riskorder.numerics.quadrature import flat, gauss_cells, integrate, smooth_cell_means
 from riskorder.numerics.types import Array
 from riskorder.risks.base import Risk, has_finite_mean, is_a

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence, Sized
 import attrs
 import numpy as np
 
+from riskorder.distortions.base import Distortion
 from riskorder.errors import TooLargeError
 from riskorder.inputs import arguments
 from riskorder.numerics.lattice import Lattice, complement, find_lattice
@@ -14,16 +15,17 @@ from riskorder.numerics.law_columns import LawColumns, comonotonic_policies
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import EPS, Array, Integers, Mask, Numbers
 from riskorder.risks.accuracy import TYPED
-from riskorder.risks.base import Columnar, Risk
+from riskorder.risks.base import Risk
 from riskorder.risks.discrete import DiscreteRisk, is_table
+from riskorder.risks.marginals import Marginals
 from riskorder.risks.summands import Summands
-from riskorder.values import Value, array_key, cached_property
+from riskorder.values import array_key, cached_property
 
 MAX_POLICIES = 10_000_000
 
 
 @attrs.frozen(slots=False, init=False)
-class Policies(Value, Columnar):
+class Policies(Marginals):
     """Policy i pays amounts[i] with probabilities[i], and otherwise nothing."""
 
     amounts: Array = attrs.field(eq=array_key)
@@ -47,7 +49,7 @@ class Policies(Value, Columnar):
         )
 
     @classmethod
-    def of(cls, risks: Sequence[Risk]) -> Policies | None:
+    def among(cls, risks: Sequence[Risk]) -> Policies | None:
         """These risks as columns, if each pays one amount or nothing."""
         if isinstance(risks, Policies):
             return risks
@@ -98,26 +100,54 @@ class Policies(Value, Columnar):
         amounts, chances = self.amounts, self.probabilities
         return np.where(np.where(amounts < 0, ranks < chances, ranks >= 1 - chances), amounts, 0.0)
 
+    @property
+    def claim_chances(self) -> Array:
+        return self.probabilities * (self.amounts > 0)
+
+    def prices(self, g: Distortion) -> Array:
+        amounts, chances = self.amounts, self.probabilities
+        return amounts * np.where(amounts < 0, g.dual()(chances), g(chances))
+
+    @property
+    def rises(self) -> Array:
+        """How far each policy's higher value is above its lower."""
+        return np.abs(self.amounts) * self.varying
+
+    def alike(self, kinds: Array) -> tuple[Integers, Integers]:
+        live = np.flatnonzero(self.varying)
+        keys = self.rises[live], self.levels.select(live).logits(), kinds[live]
+        order = np.lexsort(keys)
+        is_fresh = np.append(True, np.diff(np.array(keys)[:, order]).any(axis=0))
+        return live[order], np.flatnonzero(is_fresh)
+
+    def slices(self, positions: Integers) -> tuple[Array, Integers, Array, Levels]:
+        sizes = np.ones(len(positions), dtype=np.int64)
+        return self.lows[positions], sizes, self.rises[positions], self.levels.select(positions)
+
+    @property
+    def summands(self) -> Summands:
+        return self.grouped(None, np.ones(len(self), dtype=bool))
+
     @cached_property
     def _lattice(self) -> Lattice | None:
         amounts = self.amounts[self.probabilities > 0]
         return find_lattice(amounts, float(np.abs(amounts).sum()))
 
-    def summands(self, leaders: Integers | None, chosen: Mask) -> Summands:
+    def grouped(self, leaders: Integers | None, chosen: Mask) -> Summands:
         """The chosen policies; those with one leader are comonotonic, the rest independent."""
         sure, live = chosen & (self.probabilities == 1), chosen & self.varying
-        grouped = np.zeros(len(self), dtype=bool)
+        joined = np.zeros(len(self), dtype=bool)
         if leaders is not None:
-            grouped = live & (np.bincount(leaders[live], minlength=len(self))[leaders] > 1)
+            joined = live & (np.bincount(leaders[live], minlength=len(self))[leaders] > 1)
         lattice, laws, accuracy = self._lattice, LawColumns.of([]), TYPED
         if sure.any():
             amounts = self.amounts[sure]
             paid = (lattice.indices(amounts) if lattice else amounts).sum(keepdims=True)
             laws = LawColumns.of([(paid, np.ones(1))])
-        if leaders is not None and grouped.any():
-            amounts = lattice.indices(self.amounts[grouped]) if lattice else self.amounts[grouped]
+        if leaders is not None and joined.any():
+            amounts = lattice.indices(self.amounts[joined]) if lattice else self.amounts[joined]
             laws = laws.joined(
-                comonotonic_policies(leaders[grouped], amounts, self.probabilities[grouped])
+                comonotonic_policies(leaders[joined], amounts, self.probabilities[joined])
             )
         if lattice:
             laws = laws._replace(values=lattice.values(laws.values))
@@ -126,7 +156,7 @@ class Policies(Value, Columnar):
             accuracy = TYPED.rounded(
                 0.0, drift, drift * float(np.abs(laws.values).max()) * (self.amounts.min() < 0)
             )
-        single = live & ~grouped
+        single = live & ~joined
         if single.all():
             return Summands(self.amounts, self.probabilities, laws, accuracy)
         return Summands(self.amounts[single], self.probabilities[single], laws, accuracy)

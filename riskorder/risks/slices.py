@@ -7,9 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from riskorder.distortions.base import Distortion
+from riskorder.distortions.derived import is_derived
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import Array
 from riskorder.risks.base import Risk, has_finite_mean
+from riskorder.risks.discrete import table_of
 
 # Logits. Between these, a smooth function of the level is straight to within about 1e-5 down to
 # tails of 4e-8, and 4e-4 beyond.
@@ -57,3 +60,13 @@ class Slices(NamedTuple):
             edges[0] -= 0.0 if math.isfinite(low) else float(risk._deficit(edges[:1])[0])
             widths *= (risk.mean() - edges[0]) / (widths @ sf)
         return cls(float(edges[0]), widths, Levels(1 - sf, sf))
+
+
+def derived_price(risk: Risk, g: Distortion) -> float:
+    """The certainty equivalent, also under the many small pieces of a `Derived` distortion."""
+    if not is_derived(g) or table_of(risk):
+        return risk.certainty_equivalent(g)
+    if not has_finite_mean(risk) and risk.mean() > 0 and g(1e-300) > 1e-305:
+        return math.inf
+    low, widths, levels = Slices.of(risk)
+    return float(low + widths @ g(levels.above))

@@ -8,16 +8,18 @@ import math
 import attrs
 import numpy as np
 
-from riskorder.aggregation.exact.summands import exact_sum
-from riskorder.aggregation.lattice.book import spread_sum
+from riskorder.aggregation.engine import Settings
+from riskorder.dependence.base import Dependence
+from riskorder.dependence.extremes import Independent
 from riskorder.numerics.law_columns import LawColumns
 from riskorder.numerics.types import EPS
 from riskorder.risks.approximate.facts import Facts, LowestAtom
 from riskorder.risks.approximate.tail_limits import BookLimits
 from riskorder.risks.base import Risk
 from riskorder.risks.discrete import constant
+from riskorder.risks.marginals import Marginals, SummandList
 from riskorder.risks.summands import Summands
-from riskorder.sums.total import Total
+from riskorder.sums.total import PlannedSum
 from riskorder.values import array_key, cached_property
 
 
@@ -25,7 +27,7 @@ def _key(summands: Summands) -> object:
     return tuple(map(array_key, (summands.amounts, summands.probabilities, *summands.laws)))
 
 
-class ColumnSum(Total):
+class ColumnSum(PlannedSum):
     """A sum of summands that are too many to be parts, with the facts of any dependence."""
 
     @cached_property
@@ -83,8 +85,9 @@ class BookSum(ColumnSum):
     def _facts(self) -> Facts:
         return book_facts(self, self.summands.as_laws())
 
-    def _solve(self) -> Risk:
-        return spread_sum(self.summands, self._facts, self.step)
+    @property
+    def _terms(self) -> tuple[Marginals, Dependence, Settings]:
+        return SummandList(self.summands), Independent(), Settings(step=self.step)
 
 
 def book_facts(total: Risk, laws: LawColumns) -> Facts:
@@ -103,6 +106,6 @@ def book_total(summands: Summands, step: float | None) -> Risk:
     if not summands.size:
         return constant(0.0)
     total = BookSum(summands, step)
-    if table := exact_sum(summands, step):
-        return total._with_table(table)
+    if (exact := total._exact_or_self()) is not total:
+        return exact
     return total._solved() if step else total

@@ -1,37 +1,51 @@
-"""The sum of risks under a copula, where that is not an exact table."""
+"""The sum of a group of risks under a dependence."""
 
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
 
 import attrs
 import numpy as np
 
-from riskorder.aggregation.factor.book_total import policy_total
-from riskorder.dependence.base import Simulation
+from riskorder.aggregation.closed_forms.engine import Formula, recognise
+from riskorder.aggregation.covariances import covariance_sum
+from riskorder.aggregation.engine import Settings
+from riskorder.aggregation.exact.outcomes import ListedOutcomes
+from riskorder.aggregation.factor.joint_masses import MAX_OUTCOMES
+from riskorder.aggregation.pair.countermonotonic import is_offset, opposite_support
+from riskorder.aggregation.simulation.draws import check_simulated_size
+from riskorder.dependence.base import Dependence
+from riskorder.dependence.events import SharedEvents
+from riskorder.dependence.extremes import Countermonotonic, Independent
+from riskorder.dependence.joint import JointSample
+from riskorder.dependence.mixture import DependenceMixture
+from riskorder.dependence.ranked import Ranked
+from riskorder.inputs.correlations import MAX_WITHOUT_FACTOR
 from riskorder.risks.approximate.facts import Facts, LowestAtom
 from riskorder.risks.approximate.tail_limits import FixedTerms
-from riskorder.risks.base import Risk
+from riskorder.risks.base import Risk, is_a, is_constant
 from riskorder.risks.combinations.base import summed_ends
-from riskorder.risks.discrete import DiscreteRisk
+from riskorder.risks.combinations.mixture import Mixture
+from riskorder.risks.computed import tabulated
+from riskorder.risks.discrete import is_table
+from riskorder.risks.families.normal import Normal
+from riskorder.risks.marginals import Marginals, RiskList
 from riskorder.risks.policies import Policies
 from riskorder.risks.summands import Summands
 from riskorder.sums.book import ColumnSum, book_facts
+from riskorder.sums.events import year_of_events
+from riskorder.sums.independent import independent_sum
 from riskorder.sums.total import SumOfRisks
 from riskorder.values import cached_property, tally
-
-if TYPE_CHECKING:
-    from riskorder.dependence.parametric import Parametric
-    from riskorder.dependence.ranked import Ranked
 
 
 @attrs.frozen(slots=False, repr=False)
 class DependentSum(SumOfRisks):
-    """Its dependence supplies the engine. Only a simulation uses its settings."""
+    """The sum of risks under a copula, where that is neither a table nor a plain formula."""
 
     dependence: Ranked
-    simulation: Simulation
+    settings: Settings
 
     @property
     def _recipe(self) -> object:
@@ -39,18 +53,28 @@ class DependentSum(SumOfRisks):
 
     @cached_property
     def _support(self) -> tuple[float, float]:
-        return self.dependence._sum_support(self.risks)
+        if isinstance(self.dependence, Countermonotonic):
+            return opposite_support(*self.risks)
+        return summed_ends(self.risks)
 
     @property
     def _has_tight_support(self) -> bool:
-        return self.dependence._fills_corners and all(r._has_tight_support for r in self.risks)
+        return self.dependence._traits.fills_corners and all(
+            r._has_tight_support for r in self.risks
+        )
+
+    def _uncancelled(self, right: bool, power: int = 1) -> Sequence[Risk]:
+        """The risks whose tail is not offset in the sum, as far as moments of this power go."""
+        if not isinstance(self.dependence, Countermonotonic):
+            return self.risks
+        return [x for x, y in (self.risks, self.risks[::-1]) if not is_offset(x, y, right, power)]
 
     def _tail_laws(self, right: bool) -> tuple[Risk, ...]:
         return self._tails[right]
 
     @cached_property
     def _tails(self) -> list[tuple[Risk, ...]]:
-        kept = (self.dependence._driving(self.risks, right) for right in (False, True))
+        kept = (self._uncancelled(right) for right in (False, True))
         return [
             tuple(law for risk, _ in tally(risks) for law in risk._tail_laws(bool(right)))
             for right, risks in enumerate(kept)
@@ -60,10 +84,13 @@ class DependentSum(SumOfRisks):
     def _variance(self) -> float:
         own = self._summed("variance", lambda risk: risk.variance())
         if math.isinf(own):
-            self.dependence._driving(self.risks, True, power=2)  # raises if the tails may cancel
-            self.dependence._driving(self.risks, False, power=2)
+            self._uncancelled(True, power=2)  # raises if the tails may cancel
+            self._uncancelled(False, power=2)
             return math.inf
-        return max(own + 2 * self.dependence._covariances(self.risks, self.simulation), 0.0)
+        if self._formula:
+            return self._formula.total.variance()
+        covariances = covariance_sum(RiskList(self.risks), self.dependence, self.settings)
+        return max(own + 2 * covariances, 0.0)
 
     def variance(self) -> float:
         return self._variance
@@ -78,8 +105,9 @@ class DependentSum(SumOfRisks):
             lowest = LowestAtom(none, min(sum(some), 1.0) if none else 1.0, error)
         return Facts.of(self, lowest, FixedTerms(self._tally, independent=False))
 
-    def _solve(self) -> Risk:
-        return self.dependence._solve(self)
+    @property
+    def _terms(self) -> tuple[Marginals, Dependence, Settings]:
+        return RiskList(self.risks), self.dependence, self.settings
 
 
 @attrs.frozen(slots=False, repr=False)
@@ -87,11 +115,11 @@ class PolicySum(ColumnSum):
     """The sum of policies, too many to be parts, that are independent given a factor."""
 
     policies: Policies
-    dependence: Parametric
+    dependence: Ranked
 
     @cached_property
     def _columns(self) -> Summands:
-        return self.policies.summands(None, np.ones(len(self.policies), dtype=bool))
+        return self.policies.summands
 
     @property
     def _recipe(self) -> object:
@@ -99,7 +127,7 @@ class PolicySum(ColumnSum):
 
     @cached_property
     def _variance(self) -> float:
-        covariances = self.dependence._covariances(self.policies, Simulation())
+        covariances = covariance_sum(self.policies, self.dependence, Settings())
         return max(self._columns.variance() + 2 * covariances, 0.0)
 
     def variance(self) -> float:
@@ -109,8 +137,38 @@ class PolicySum(ColumnSum):
     def _facts(self) -> Facts:
         return book_facts(self, self._columns.as_laws())._replace(lowest=None)
 
-    def _solve(self) -> Risk:
-        factor = self.dependence._factor(len(self.policies))
-        assert factor
-        total = policy_total(factor, self.policies, self._facts)
-        return self._checked(total) if isinstance(total, DiscreteRisk) else total
+    @property
+    def _terms(self) -> tuple[Marginals, Dependence, Settings]:
+        return self.policies, self.dependence, Settings()
+
+
+def total_under(marginals: Marginals, dependence: Dependence, settings: Settings) -> Risk:
+    """The node for the sum of these risks. No engine runs yet, unless it gives a plain table."""
+    if isinstance(dependence, Independent):
+        return independent_sum(marginals)
+    if isinstance(dependence, SharedEvents):
+        return year_of_events(dependence.rates, dependence.event_totals)
+    if isinstance(dependence, DependenceMixture):
+        totals = [total_under(marginals, part, settings) for part in dependence.dependences]
+        return tabulated(Mixture(totals, dependence.weights))
+    if (formula := recognise(marginals, dependence)) and not _keeps_atoms(formula, marginals):
+        return formula.total
+    is_pair = len(marginals) == 2
+    are_tables = is_pair and all(is_table(tabulated(risk)) for risk in marginals)
+    if are_tables or isinstance(dependence, JointSample):
+        if (listing := ListedOutcomes(marginals, dependence, settings)).suits():
+            return listing.table()
+    assert isinstance(dependence, Ranked)
+    if not dependence._factor(len(marginals)):
+        check_simulated_size(len(marginals), settings.size)
+    elif isinstance(marginals, Policies) and len(marginals) > math.log2(MAX_OUTCOMES):
+        return PolicySum(marginals, dependence)
+    parts = tuple(map(tabulated, marginals))
+    total = DependentSum(parts, dependence, Settings() if is_pair else settings)
+    return total._solved() if len(parts) > MAX_WITHOUT_FACTOR else total  # it may be refused
+
+
+def _keeps_atoms(formula: Formula, marginals: Marginals) -> bool:
+    """A total under a copula has `values`, except that of two plain normal risks."""
+    is_normal_pair = len(marginals) == 2 and all(is_a(risk, Normal) for risk in marginals)
+    return formula.is_elliptical and not (is_normal_pair or is_constant(formula.total))

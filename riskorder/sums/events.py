@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from riskorder.dependence.events import SharedEvents
 from riskorder.errors import InvalidInputError
 from riskorder.inputs.arguments import refuse_where
 from riskorder.inputs.tables import read_table, row_place
@@ -73,3 +74,9 @@ def from_events(rates: Any, losses: Any, deviations: Any, exposures: Any) -> Ris
     whole = (deviation > 0) & tie(deviation, room)
     rate = rate * np.divide(mean, exposure, out=np.ones(len(rate)), where=whole)
     return year_of_events(rate, np.where(whole, exposure, mean), deviation * ~whole, exposure)
+
+
+def shared_events(rates: Array, losses: Array) -> SharedEvents:
+    """From a checked table with a row for each event and a column for each risk."""
+    years = tuple(year_of_events(rates, column) for column in losses.T)
+    return SharedEvents._trusted(rates=rates, losses=losses, marginals=years)

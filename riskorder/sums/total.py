@@ -7,6 +7,11 @@ from collections.abc import Callable
 
 import attrs
 
+from riskorder.aggregation.closed_forms.engine import Formula, recognise
+from riskorder.aggregation.engine import Engine, Settings
+from riskorder.aggregation.exact.summands import ExactColumns
+from riskorder.aggregation.plan import plan
+from riskorder.dependence.base import Dependence
 from riskorder.errors import ConvergenceError
 from riskorder.numerics.types import EPS
 from riskorder.risks.approximate.facts import Facts
@@ -15,6 +20,7 @@ from riskorder.risks.combinations.base import summed_ends
 from riskorder.risks.computed import Computed
 from riskorder.risks.discrete import DiscreteRisk
 from riskorder.risks.fallbacks import net_sum
+from riskorder.risks.marginals import Marginals
 from riskorder.values import cached_property, tally
 
 
@@ -45,8 +51,31 @@ class Total(Computed):
         return self._solved_as(self._numbers)
 
 
+class PlannedSum(Total):
+    """A sum whose law and shares come from the engine that `plan` chooses for it."""
+
+    @property
+    @abc.abstractmethod
+    def _terms(self) -> tuple[Marginals, Dependence, Settings]:
+        """The arguments of `plan`."""
+
+    @cached_property
+    def _engine(self) -> Engine:
+        return plan(*self._terms)
+
+    def _solve(self) -> Risk:
+        law = self._engine.law(self._facts)
+        return self._checked(law) if isinstance(law, DiscreteRisk) else law
+
+    def _exact_or_self(self) -> Risk:
+        """For a sum of tables, which is a plain table itself if it is exact."""
+        if isinstance(self._engine, ExactColumns):
+            return self._with_table(self._engine.table)
+        return self
+
+
 @attrs.frozen(slots=False, repr=False)
-class SumOfRisks(Total):
+class SumOfRisks(PlannedSum):
     """The sum of a fixed list of risks, under some dependence."""
 
     risks: tuple[Risk, ...]
@@ -61,6 +90,14 @@ class SumOfRisks(Total):
 
     def _summed(self, what: str, fact: Callable[[Risk], float]) -> float:
         return net_sum("the sum", what, [count * fact(risk) for risk, count in self._tally])
+
+    @cached_property
+    def _formula(self) -> Formula | None:
+        marginals, dependence, _ = self._terms
+        return recognise(marginals, dependence)
+
+    def _stands_for(self) -> Risk:
+        return self._formula.total if self._formula else self
 
     @cached_property
     def _support(self) -> tuple[float, float]:

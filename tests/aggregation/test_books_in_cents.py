@@ -8,7 +8,7 @@ from scipy import special
 
 import riskorder as ro
 from riskorder.copulas import Clayton, Gaussian, Gumbel
-from tests.dependence.test_factors import NORMAL, Z, assert_tail
+from tests.aggregation.test_factors import NORMAL, Z, assert_tail
 from tests.oracle import close
 
 D, P = ro.DiscreteRisk, ro.Portfolio

@@ -68,13 +68,12 @@ def test_shared_events_lie_between_independence_and_comonotonicity(rows):
         assert found.relation is (ro.Relation.LESS if gaps.max() > 1e-9 else ro.Relation.EQUAL)
 
 
-def test_a_blend_with_shared_events_is_allocated_with_a_warning():
+def test_a_blend_with_shared_events_is_allocated():
     [shared] = REGIONS.groups.values()
     book = REGIONS.with_dependence(ro.DependenceMixture([shared, ro.Independent()], [0.5, 0.5]))
-    with pytest.warns(ro.AccuracyWarning, match="plain sample"):
-        shares = book.allocate(TailValueAtRisk(0.9))
+    shares = book.allocate(TailValueAtRisk(0.9))
     sampled = P.from_sample(book.sample(400_000, 1)).allocate(TailValueAtRisk(0.9))
-    assert list(shares.values()) == close(list(sampled.values()), 0.03)
+    assert list(shares.values()) == close(list(sampled.values()), 0.01)
 
 
 def test_bad_tables():

@@ -8,15 +8,22 @@ import math
 
 import numpy as np
 
+from riskorder.aggregation.engine import Engine, Shares
 from riskorder.aggregation.exact.book import book_sum
+from riskorder.aggregation.sharing import shares_by_conditioning
+from riskorder.dependence.extremes import Independent
+from riskorder.distortions.base import Distortion
 from riskorder.errors import TooLargeError
 from riskorder.numerics.convolution import MAX_LATTICE_POINTS, add_off_lattice
 from riskorder.numerics.lattice import Lattice, complement
 from riskorder.numerics.law_columns import LawColumns
 from riskorder.numerics.types import EPS
 from riskorder.risks.accuracy import truncation
+from riskorder.risks.approximate.facts import Facts
+from riskorder.risks.base import Risk
 from riskorder.risks.discrete import DiscreteRisk
 from riskorder.risks.summands import Summands
+from riskorder.values import cached_property
 
 # Unless a step is given, convolution stops here: the total and its tables then take 400 MB.
 _AUTOMATIC_POINTS = 7_000_000
@@ -61,3 +68,26 @@ def _off_lattice(summands: Summands) -> DiscreteRisk:
     )
     lost = truncation(1e-290 * (masses.min() < 1e-280))
     return summands.to_risk(values, masses, lost.rounded(2 * EPS * summands.size, drift, own.shift))
+
+
+class ExactColumns(Engine):
+    """`exact_sum` estimates its work as it goes, and gives up before the costly part."""
+
+    @cached_property
+    def _table(self) -> DiscreteRisk | None:
+        summands = isinstance(self.dependence, Independent) and self.marginals.summands
+        return exact_sum(summands, self.settings.step) if summands else None
+
+    def suits(self) -> bool:
+        return self._table is not None
+
+    @property
+    def table(self) -> DiscreteRisk:
+        assert self._table
+        return self._table
+
+    def law(self, facts: Facts) -> Risk:
+        return self.table
+
+    def shares(self, total: Risk, g: Distortion) -> Shares:
+        return shares_by_conditioning(self, total, g)

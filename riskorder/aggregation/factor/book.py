@@ -10,7 +10,7 @@ from scipy import ndimage, optimize, special
 
 from riskorder.aggregation.factor.book_transform import ConditionalBooks, Masses, Sizes
 from riskorder.aggregation.factor.quadrature import Panel, Probes, panels
-from riskorder.dependence.factors.base import Factor, Precision, alike_policies
+from riskorder.dependence.factors.base import FINE, Factor, NoFactor, Precision
 from riskorder.numerics.atoms import tail_sums
 from riskorder.numerics.gauss_rules import interpolation
 from riskorder.numerics.lattice import multiples_of, round_step, typed_sum, whole_steps
@@ -34,18 +34,29 @@ _UNSAMPLED = 4_000_000  # conditional probabilities that a tilted panel computes
 _DIP_POINTS, _LIFT = 7, 4.0
 
 
-def usual_step(policies: Policies, roughness: float) -> float:
-    """The policies' own lattice step if that can be afforded, else one to spread them onto."""
-    amounts, lattice = np.abs(policies.amounts[policies.varying]), policies._lattice
-    few, whole = np.sort(amounts)[-_FEW_CLAIMS:].sum() * roughness, amounts.sum()
-    if lattice and lattice.step >= max(few / _EXACT_POINTS, whole / _MOST_EXACT):
-        return lattice.step
+def _ranges(factor: Factor, policies: Policies) -> tuple[float, float]:
+    """The range of a few claims, weighted by the cost of the factor's nodes, and that of all."""
+    # Two dimensions take far more nodes than one, and no factor at all takes one node.
+    cost = 0.2 if isinstance(factor, NoFactor) else 1 if factor.precision is FINE else 4
+    amounts = policies.rises[policies.varying]
+    return cost * float(np.sort(amounts)[-_FEW_CLAIMS:].sum()), float(amounts.sum())
+
+
+def own_step(factor: Factor, policies: Policies) -> float:
+    """The step of the policies' own lattice if that can be afforded, and otherwise 0."""
+    (few, whole), lattice = _ranges(factor, policies), policies._lattice
+    least = max(few / _EXACT_POINTS, whole / _MOST_EXACT)
+    return lattice.step if lattice and lattice.step >= least else 0.0
+
+
+def spreading_step(factor: Factor, policies: Policies) -> float:
+    few, whole = _ranges(factor, policies)
     return round_step(max(few / _SPREAD_POINTS, whole / _MOST_SPREAD))
 
 
 def capped(policies: Policies, top: float) -> Policies:
     """What the policies pay above their lowest values, up to `top` each."""
-    rises = np.abs(policies.amounts) * policies.varying
+    rises = policies.rises
     return Policies._trusted(amounts=np.minimum(rises, top), probabilities=policies.levels.above)
 
 
@@ -56,7 +67,7 @@ class FactorBook:
         self, factor: Factor, policies: Policies, step: float, precision: Precision
     ) -> None:
         self.factor, self.step, self.precision = factor, step, precision
-        self.members, starts = alike_policies(factor, policies)
+        self.members, starts = policies.alike(factor.kinds(np.arange(len(policies))))
         firsts, sizes = self.members[starts], np.diff(starts, append=len(self.members))
         self.which, counts = np.repeat(np.arange(len(sizes)), sizes), sizes.astype(np.float64)
         levels = policies.levels.select(firsts)

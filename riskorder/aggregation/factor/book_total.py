@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskorder.aggregation.factor.book import FactorBook, capped, cell_survival, usual_step
+from riskorder.aggregation.factor.book import FactorBook, capped, cell_survival, spreading_step
 from riskorder.aggregation.factor.lattices import atoms_a_cell
 from riskorder.aggregation.lattice.estimate import CHECKED
 from riskorder.dependence.factors.base import COARSE, FINE, Factor
@@ -85,11 +85,9 @@ class _Cells(NamedTuple):
         return (count, ratios[-1]) if ratios and wanted > 1.5 and count else None
 
 
-def policy_total(factor: Factor, policies: Policies, facts: Facts) -> Risk:
+def spread_book_total(factor: Factor, policies: Policies, facts: Facts) -> Risk:
     roughness = 1 if factor.precision is FINE else 4  # two dimensions take far more nodes
-    step = usual_step(policies, roughness)
-    if policies._lattice and step == policies._lattice.step:
-        return FactorBook(factor, policies, step, factor.precision).table()
+    step = spreading_step(factor, policies)
     book = FactorBook(factor, policies, step, COARSE)
     cells, lowest = _Cells.of(book), book.lowest()
     most = (_MOST_SMOOTH_POINTS if lowest.cdf < _NEVER else _MOST_POINTS) / roughness**2

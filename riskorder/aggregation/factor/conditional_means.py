@@ -6,7 +6,7 @@ Any risk is a sum of thin layers, which are policies that all depend on its one 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,24 +14,30 @@ from scipy import interpolate, special
 
 from riskorder.aggregation.factor.quadrature import Probes, panels
 from riskorder.aggregation.marginal_errors import DisplacedMeans
-from riskorder.dependence.factors.base import FINE, Factor, Measure, alike_policies, alike_risks
+from riskorder.dependence.base import Dependence
+from riskorder.dependence.elliptical import Gaussian
+from riskorder.dependence.factors.base import FINE, Factor, Measure
+from riskorder.dependence.factors.normal import NormalFactor
 from riskorder.numerics.atoms import run_starts
+from riskorder.numerics.elliptical import scores
 from riskorder.numerics.levels import Levels
+from riskorder.numerics.special import normal_density
 from riskorder.numerics.types import Array, Integers
 from riskorder.risks.accuracy import Accuracy
 from riskorder.risks.approximate.estimate import Estimate
 from riskorder.risks.approximate.facts import Facts, Tabulated
 from riskorder.risks.approximate.far_tail import FarTail
-from riskorder.risks.base import Risk
 from riskorder.risks.discrete import from_atoms
-from riskorder.risks.policies import Policies
+from riskorder.risks.marginals import Marginals
 from riskorder.risks.slices import Slices
 from riskorder.values import tally
 
 _ATOMS = 100_000  # of a bound, whose quantiles are then right to about 1e-4
 _ERROR = 3e-4  # of its premiums, mostly from the slices far out
 _BATCH = 2**20  # conditional probabilities at a time
-_DEEPEST = 1e-13
+_DEEPEST = 1e-13  # beyond this tail probability the quadrature gives way to a fitted tail
+# Noise on a chosen factor keeps the bounds true, and the quadrature short.
+_LARGEST_CHOSEN = 0.995
 # The level that all risks share in the upper bound, as tail probabilities from 1 to 0.
 _SHARED = np.r_[1.0, special.expit(-np.r_[-12:-5:0.1, -5:10:0.01, 10:60:0.1]), 0.0]
 
@@ -46,30 +52,18 @@ class Layers(NamedTuple):
     copies: Array
 
     @classmethod
-    def of(cls, factor: Factor, risks: Sequence[Risk]) -> Layers:
-        if isinstance(risks, Policies):
-            members, starts = alike_policies(factor, risks)
-            at, copies = members[starts], np.diff(starts, append=len(members)).astype(np.float64)
-            low = math.fsum(risks.lows)
-            return cls(low, np.abs(risks.amounts[at]), risks.levels.select(at), at, copies)
-        firsts, counts = np.array([(at[0], len(at)) for at in alike_risks(factor, risks)]).T
-        lows, widths, levels = zip(*(Slices.of(risks[i]) for i in firsts))
-        sizes = list(map(len, widths))
-        return cls(
-            math.fsum(counts * lows),
-            np.concatenate(widths),
-            Levels(
-                np.hstack([own.below for own in levels]), np.hstack([own.above for own in levels])
-            ),
-            np.repeat(firsts, sizes),
-            np.repeat(counts, sizes).astype(np.float64),
-        )
+    def of(cls, factor: Factor, risks: Marginals) -> Layers:
+        members, starts = risks.alike(factor.kinds(np.arange(len(risks))))
+        firsts, copies = members[starts], np.diff(starts, append=len(members)).astype(np.float64)
+        lows, sizes, widths, levels = risks.slices(firsts)
+        low = math.fsum([*risks.lows[~risks.varying], *copies * lows])
+        return cls(low, widths, levels, np.repeat(firsts, sizes), np.repeat(copies, sizes))
 
 
 class ConditionalMeans:
     """Of risks with finite means."""
 
-    def __init__(self, factor: Factor, risks: Sequence[Risk]) -> None:
+    def __init__(self, factor: Factor, risks: Marginals) -> None:
         self.factor, self.risks = factor, risks
         self.layers = layers = Layers.of(factor, risks)
         self.marks = factor.marks(layers.levels, layers.members)
@@ -164,7 +158,24 @@ class ConditionalMeans:
         premiums = body._premiums + (far.premium(body.values[-1:]) if far else 0.0)
         errors = _ERROR * np.minimum(premiums, body._deficits + body.stop_loss(facts.mean))
         source = Tabulated.of(body.values, body._above[:-1], errors, 0.0)
-        used = [] if isinstance(self.risks, Policies) else tally(self.risks)
+        used = tally(self.risks.separate)
         sources = source, *DisplacedMeans.of([(risk, risk, count) for risk, count in used])
         method = f"the conditional {name}, by quadrature"
         return Estimate(body, far, facts, sources, method).checked()
+
+
+def bounding_factor(risks: Marginals, dependence: Dependence) -> Factor | None:
+    """Any factor whose effect on each risk alone is known.
+
+    A Gaussian copula with no factor of its own gets the sum of the risks' scores that is closest
+    to the total, by least squares.
+    """
+    if (factor := dependence._factor(len(risks))) or not isinstance(dependence, Gaussian):
+        return factor
+    slopes = np.array(
+        [widths @ normal_density(scores(at)) for _, widths, at in map(Slices.of, risks)]
+    )
+    slopes /= slopes.max()
+    covariances = dependence._matrix @ slopes
+    loadings = covariances / math.sqrt(max(float(slopes @ covariances), 1e-9))
+    return NormalFactor(loadings * min(_LARGEST_CHOSEN / max(np.abs(loadings).max(), 0.1), 1))

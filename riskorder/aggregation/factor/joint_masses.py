@@ -15,7 +15,7 @@ from riskorder.risks.accuracy import truncation
 MAX_OUTCOMES = 2**17
 # Finer than for a total, since the errors of thousands of small groups add up.
 _PRECISION = Precision(1e-32, 0.6, 18, 1e-10)
-ACCURACY = truncation(100 * _PRECISION.rarity).rounded(_PRECISION.error)
+QUADRATURE = truncation(100 * _PRECISION.rarity).rounded(_PRECISION.error)
 _BATCH = 2**16  # groups times outcomes
 
 

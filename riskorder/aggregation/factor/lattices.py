@@ -7,8 +7,9 @@ spread onto a lattice, and the lattices grow coarser into the tail.
 
 from __future__ import annotations
 
+import contextlib
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import attrs
@@ -18,7 +19,7 @@ from scipy import sparse
 from riskorder.aggregation.factor.quadrature import Probes, panels
 from riskorder.aggregation.marginal_errors import Displaced
 from riskorder.aggregation.survival_sums import SurvivalSums
-from riskorder.dependence.factors.base import COARSE, Factor, alike_risks
+from riskorder.dependence.factors.base import COARSE, Factor
 from riskorder.numerics.atoms import masses_between, never_rising, tail_sums
 from riskorder.numerics.chords import refined_law
 from riskorder.numerics.lattice import Lattice, find_lattice
@@ -31,6 +32,7 @@ from riskorder.risks.approximate.far_tail import FarTail, large_terms
 from riskorder.risks.base import Risk, is_constant
 from riskorder.risks.discrete import from_atoms, table_of, tables_of
 from riskorder.risks.discretization import LeftEnd, has_heavy_tail
+from riskorder.risks.marginals import Marginals
 from riskorder.risks.slices import LEVEL_MESH, edges_of, mean_sf
 from riskorder.values import cached_property
 
@@ -108,12 +110,9 @@ class Stretch(NamedTuple):
 class FactorLattices:
     """Makes the lattices of one sum."""
 
-    def __init__(self, factor: Factor, risks: Sequence[Risk]) -> None:
+    def __init__(self, factor: Factor, risks: Marginals, groups: list[list[int]]) -> None:
         self.factor, self.risks = factor, risks
-        groups = alike_risks(factor, risks)
-        self.terms = [
-            ConditionalTerm.of(risks[at[0]], at) for at in groups if not is_constant(risks[at[0]])
-        ]
+        self.terms = [ConditionalTerm.of(risks[at[0]], at) for at in groups]
         self.copies = np.array([len(term.members) for term in self.terms])
         sure = [risk.support()[0] for risk in risks if is_constant(risk)]
         self.origin = math.fsum([*sure, *(self.copies * [term.origin for term in self.terms])])
@@ -126,12 +125,16 @@ class FactorLattices:
         self.weights = np.concatenate([panel.weights for panel in self.panels])
 
     @classmethod
-    def of(cls, factor: Factor, risks: Sequence[Risk]) -> FactorLattices | None:
+    def of(cls, factor: Factor, risks: Marginals) -> FactorLattices | None:
         """None if there is too much work, or a tail of gains that no lattice can follow."""
-        distinct = [risks[members[0]] for members in alike_risks(factor, risks)]
+        members, starts = risks.alike(factor.kinds(np.arange(len(risks))))
+        if not len(members):
+            return None
+        groups = [run.tolist() for run in np.split(members, starts[1:])]
+        distinct = [risks[run[0]] for run in groups]
         if len(distinct) > _MOST_TERMS or any(has_heavy_tail(r, False, _RARITY) for r in distinct):
             return None
-        lattices = cls(factor, risks)
+        lattices = cls(factor, risks, groups)
         nodes, meshes = len(lattices.weights), {m.tobytes(): m.shape[1] for m in lattices.marks}
         fits = len(distinct) * nodes <= _MAX_WORK and sum(meshes.values()) * nodes <= _MAX_HEIGHTS
         return lattices if fits else None
@@ -148,6 +151,14 @@ class FactorLattices:
         shared = {marks.tobytes(): marks for marks in self.marks}
         computed = {key: self._given(marks) for key, marks in shared.items()}
         return [computed[marks.tobytes()] for marks in self.marks]
+
+    @contextlib.contextmanager
+    def keeping_heights(self) -> Iterator[None]:
+        """The heights can take hundreds of megabytes, too much for every total to hold on to."""
+        try:
+            yield
+        finally:
+            vars(self).pop("heights", None)
 
     @cached_property
     def lattice(self) -> Lattice | None:

@@ -6,11 +6,17 @@ import math
 
 import numpy as np
 
-from riskorder.aggregation.factor.book import FactorBook, capped, cell_survival, usual_step
+from riskorder.aggregation.factor.book import (
+    FactorBook,
+    capped,
+    cell_survival,
+    own_step,
+    spreading_step,
+)
 from riskorder.aggregation.factor.lattices import FactorLattices
 from riskorder.aggregation.survival_sums import SurvivalSums
 from riskorder.aggregation.weights import TailPieces, tops
-from riskorder.dependence.factors.base import Factor, NoFactor, Precision
+from riskorder.dependence.factors.base import Factor, Precision
 from riskorder.distortions.base import Distortion
 from riskorder.distortions.derived import Derived
 from riskorder.numerics.atoms import never_rising
@@ -63,9 +69,8 @@ def policy_shares(factor: Factor, policies: Policies, total: Risk, g: Distortion
     chances = levels.above.copy()
     for top in tops(total, pieces):
         own = capped(policies, top)
-        usual = usual_step(own, 0.2 if isinstance(factor, NoFactor) else 4)  # one node costs little
-        step = max(min(usual, top / _FEWEST_POINTS), own._lattice.step if own._lattice else 0.0)
+        step = own_step(factor, own) or min(spreading_step(factor, own), top / _FEWEST_POINTS)
         book, count = FactorBook(factor, own, step, _PRECISION), max(math.floor(top / step), 1)
         h, beyond = pieces.piece(cell_survival(book.law(count))[0][:count])
         chances[book.members] += book.given_claims(h - beyond) + beyond * levels.above[book.members]
-    return np.asarray(policies.lows + np.abs(policies.amounts) * policies.varying * chances)
+    return np.asarray(policies.lows + policies.rises * chances)

@@ -11,11 +11,12 @@ from riskorder.aggregation.exact.book_transform import Book
 from riskorder.aggregation.exact.tilting import chernoff
 from riskorder.aggregation.lattice.damped_sum import DAMPING, DampedSum
 from riskorder.aggregation.lattice.estimate import estimate, least_step
-from riskorder.aggregation.lattice.grids import Grid, Noise, Piece
+from riskorder.aggregation.lattice.grids import Grid, Noise
 from riskorder.errors import TooLargeError
 from riskorder.numerics.convolution import MAX_LATTICE_POINTS, dense
 from riskorder.numerics.lattice import round_step
 from riskorder.numerics.law_columns import LawColumns
+from riskorder.numerics.pieces import Piece
 from riskorder.numerics.types import EPS, Array
 from riskorder.risks.accuracy import Accuracy
 from riskorder.risks.approximate.estimate import Estimate

@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from riskorder.aggregation.lattice.grids import Noise, Piece
+from riskorder.aggregation.lattice.grids import Noise
 from riskorder.numerics.atoms import tail_sums
 from riskorder.numerics.counts import Count, PanjerCount
+from riskorder.numerics.pieces import Piece
 from riskorder.numerics.spectra import sparse_irfft
 from riskorder.numerics.types import EPS, Array, Complexes, Integers
 

@@ -6,7 +6,6 @@ one term's rounding enters that only where it carries the sum across d: see `Gri
 """
 
 import math
-from collections.abc import Iterable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,53 +13,9 @@ import attrs
 import numpy as np
 
 from riskorder.numerics.atoms import never_rising, tail_sums
-from riskorder.numerics.convolution import convolve
 from riskorder.numerics.lattice import multiples_of
+from riskorder.numerics.pieces import NEGLIGIBLE, Piece
 from riskorder.numerics.types import Array, Integers
-
-# Products of smaller masses are subnormal numbers, which processors multiply very slowly.
-_NEGLIGIBLE = 1e-150
-
-
-class Piece(NamedTuple):
-    """Masses at 0, 1, ... below `top`; the mass from `top` on, and its mean excess in steps."""
-
-    masses: Array
-    top: int
-    beyond: float
-    excess: float
-
-    def head_moment(self) -> float:
-        return float(self.masses @ np.arange(float(len(self.masses))))
-
-    def plus(self, other: "Piece") -> "Piece":
-        """The independent sum. Nothing is subtracted, so the tail stays accurate."""
-        masses = convolve(*(_trimmed(piece.masses) for piece in (self, other)))
-        spill, head = masses[self.top :], float(self.masses.sum())
-        beyond = float(spill.sum()) + self.beyond + head * other.beyond
-        excess = float(spill @ np.arange(len(spill))) + self.excess + other.excess
-        if math.isfinite(excess):
-            excess += self.beyond * (other.head_moment() + other.beyond * self.top)
-            excess += other.beyond * self.head_moment()
-        return Piece(masses[: self.top], self.top, beyond, excess)
-
-
-def _trimmed(masses: Array) -> Array:
-    masses = masses * (masses > _NEGLIGIBLE)
-    return masses[: np.flatnonzero(masses).max(initial=0) + 1]
-
-
-def add_pieces(pieces: Iterable[tuple[Piece, int]]) -> Piece:
-    """The independent sum of pieces that each occur a number of times."""
-    total = None
-    for piece, count in pieces:
-        while count:
-            if count % 2:
-                total = total.plus(piece) if total else piece
-            if count := count // 2:
-                piece = piece.plus(piece)
-    assert total is not None
-    return total
 
 
 class Noise(NamedTuple):
@@ -72,7 +27,7 @@ class Noise(NamedTuple):
 
 
 #: What `Piece.plus` can drop, over any lattice and number of additions.
-CONVOLVED = Noise(1e10 * _NEGLIGIBLE, 1e20 * _NEGLIGIBLE)
+CONVOLVED = Noise(1e10 * NEGLIGIBLE, 1e20 * NEGLIGIBLE)
 
 
 @attrs.frozen(slots=False, eq=False)

@@ -11,13 +11,14 @@ import numpy as np
 from riskorder.aggregation.exact.tilting import chernoff
 from riskorder.aggregation.lattice.damped_sum import MANY_TERMS, DampedSum
 from riskorder.aggregation.lattice.estimate import CHECKED, estimate, least_step
-from riskorder.aggregation.lattice.grids import CONVOLVED, Grid, add_pieces
+from riskorder.aggregation.lattice.grids import CONVOLVED, Grid
 from riskorder.aggregation.lattice.inherited_errors import Inherited, InheritedByClaims, Lumped
 from riskorder.errors import TooLargeError
 from riskorder.numerics.atoms import masses_between
 from riskorder.numerics.counts import Count, PanjerCount
 from riskorder.numerics.lattice import round_step, whole_steps
 from riskorder.numerics.levels import Levels
+from riskorder.numerics.pieces import add_pieces
 from riskorder.numerics.types import EPS, Array
 from riskorder.risks.accuracy import Accuracy, Floor
 from riskorder.risks.approximate.estimate import Estimate

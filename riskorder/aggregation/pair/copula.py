@@ -12,9 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from riskorder.aggregation.engine import Engine, Shares
+from riskorder.aggregation.exact.outcomes import ListedOutcomes
 from riskorder.aggregation.marginal_errors import Displaced
+from riskorder.aggregation.sharing import shares_by_conditioning
 from riskorder.aggregation.simplified import Smoothed, pooled
 from riskorder.dependence.ranked import Ranked
+from riskorder.distortions.base import Distortion
 from riskorder.numerics.atoms import never_rising, pool_rises
 from riskorder.numerics.chords import Chords, refined_law
 from riskorder.numerics.levels import Levels
@@ -26,10 +30,12 @@ from riskorder.risks.approximate.facts import ATOMS_A_CELL, BetweenNodes, Facts
 from riskorder.risks.approximate.far_tail import FarTail, large_terms
 from riskorder.risks.approximate.target import NARROWEST_TAIL, WIDEST_TAIL
 from riskorder.risks.base import Risk
-from riskorder.risks.discrete import from_atoms, table_of
+from riskorder.risks.discrete import from_atoms, table_of, tables_of
 from riskorder.risks.fallbacks import has_infinite_mean
+from riskorder.risks.marginals import RiskList
 
-_MAX_JUMPS = 256
+_MAX_JUMPS = 256  # of a marginal; each cuts every integral in two
+_POOLED_ATOMS = 1000  # of each of two long tables, for a million cells in a second or two
 _MAX_NODES = 1500  # enough for tail values within 0.01%, in about a second
 _LANDMARKS = Levels.from_logits(np.array([-24.0, -12, -4, 0, 4, 12, 24]))
 _FIRST_NODES = Levels.from_logits(np.r_[-26:-6:4, -6:40:0.5, 39.501])  # the last cell gives a slope
@@ -170,3 +176,23 @@ def pair_sum(copula: Ranked, risks: tuple[Risk, ...], facts: Facts) -> Estimate:
     return Estimate(
         table, far, facts, sources, f"quadrature at {len(nodes):,} retentions"
     ).checked()
+
+
+class CopulaPair(Engine):
+    def suits(self) -> bool:
+        return len(self.marginals) == 2
+
+    def law(self, facts: Facts) -> Risk:
+        risks = tuple(self.marginals)
+        assert isinstance(self.dependence, Ranked)
+        if not tables_of(risks):
+            return pair_sum(self.dependence, risks, facts)
+        # Two tables whose joint law is too long to list.
+        used = RiskList(tuple(pooled(risk, _POOLED_ATOMS) for risk in risks))
+        table = ListedOutcomes(used, self.dependence, self.settings).table()
+        sources = Displaced.of([(*each, 1) for each in zip(risks, used)])
+        method = f"marginals pooled into {_POOLED_ATOMS:,} atoms"
+        return Estimate(table, None, facts, sources, method).checked()
+
+    def shares(self, total: Risk, g: Distortion) -> Shares:
+        return shares_by_conditioning(self, total, g)

@@ -8,40 +8,29 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
+from riskorder.aggregation.engine import Engine, Shares
+from riskorder.aggregation.exact.outcomes import outcome_weights
 from riskorder.aggregation.marginal_errors import Displaced
 from riskorder.aggregation.simplified import Smoothed
+from riskorder.dependence.extremes import Countermonotonic
+from riskorder.distortions.base import Distortion
+from riskorder.distortions.derived import Derived
 from riskorder.errors import UndecidedError
 from riskorder.numerics.atoms import masses_between, running_sum, tail_sums
 from riskorder.numerics.levels import Levels
-from riskorder.numerics.ties import tied_sum
 from riskorder.numerics.types import Array
 from riskorder.risks.accuracy import Accuracy
 from riskorder.risks.approximate.enclosures import Errors
 from riskorder.risks.approximate.estimate import Estimate
 from riskorder.risks.approximate.facts import ErrorSource, Facts
-from riskorder.risks.base import Risk, is_a, is_constant
+from riskorder.risks.base import Risk
 from riskorder.risks.combinations.base import summed_ends
 from riskorder.risks.combinations.covariances import jump_levels
 from riskorder.risks.discrete import from_atoms, table_of
-from riskorder.risks.equality import as_affine, same_law
 from riskorder.risks.fallbacks import has_infinite_mean, has_infinite_variance
-from riskorder.risks.families.normal import Normal
-from riskorder.risks.families.uniform import Uniform
 
 # Logits of the common level: a tail changes by 0.1% a cell in the body, and by 10% at the ends.
 _EDGES = 8 * np.sinh(np.linspace(-1, 1, 2**16 + 1) * math.asinh(640 / 8))
-
-
-def closed_opposite_sum(x: Risk, y: Risk) -> Risk | None:
-    """The sum, where it has a formula."""
-    if is_constant(x) or is_constant(y):
-        return x + y.mean() if is_constant(y) else y + x.mean()
-    (first, shift_x, scale_x), (second, shift_y, scale_y) = map(as_affine, (x, y))
-    if scale_x * scale_y < 0 and same_law(first, second):  # both are linear in one risk
-        return first._moved(tied_sum(shift_x, shift_y), tied_sum(scale_x, scale_y))
-    if type(x) is type(y) and (is_a(x, Normal) or is_a(x, Uniform)):
-        return x._moved(0.0, 1 - y.std() / x.std()) + (y.mean() + x.mean() * y.std() / x.std())
-    return None
 
 
 def is_offset(x: Risk, y: Risk, right: bool, power: int) -> bool:
@@ -69,6 +58,7 @@ class _Cells(NamedTuple):
     masses: Array
     lows: Array
     highs: Array
+    edges: Levels
 
     @classmethod
     def of(cls, x: Risk, y: Risk) -> _Cells:
@@ -82,7 +72,8 @@ class _Cells(NamedTuple):
         falling = np.clip(y._quantile(levels.mirrored()), -1e280, 1e280).reshape(4, -1)
         edges, shares = Levels.from_logits(z), (levels.below * levels.above).reshape(4, -1)[2:]
         masses = masses_between(edges.below, edges.above)[1:-1] * (shares / shares.sum(axis=0))
-        return cls((rising + falling)[2:], masses, rising[0] + falling[1], rising[1] + falling[0])
+        lows, highs = rising[0] + falling[1], rising[1] + falling[0]
+        return cls((rising + falling)[2:], masses, lows, highs, edges)
 
 
 class _Weights(NamedTuple):
@@ -130,6 +121,10 @@ def _is_slow(risk: Risk) -> bool:
     return risk._inverts_quantiles and not table_of(risk)
 
 
+def _quick(risk: Risk) -> Risk:
+    return Smoothed.of(risk) if _is_slow(risk) else risk
+
+
 def opposite_support(x: Risk, y: Risk) -> tuple[float, float]:
     """The cells bound the sum more tightly than the marginals' ends, which never meet."""
     low, high = summed_ends([x, y])
@@ -143,8 +138,8 @@ def opposite_support(x: Risk, y: Risk) -> tuple[float, float]:
 
 
 def opposite_sum(x: Risk, y: Risk, facts: Facts) -> Estimate:
-    used = [Smoothed.of(risk) if _is_slow(risk) else risk for risk in (x, y)]
-    values, masses, lows, highs = _Cells.of(*used)
+    used = [_quick(x), _quick(y)]
+    values, masses, lows, highs, _ = _Cells.of(*used)
     accuracy = Accuracy(max(x._accuracy.kind, y._accuracy.kind))
     body, missed = from_atoms(values.ravel(), masses.ravel(), accuracy), 0.0
     if math.isfinite(facts.mean):
@@ -158,3 +153,24 @@ def opposite_sum(x: Risk, y: Risk, facts: Facts) -> Estimate:
     method = f"quadrature on {len(lows):,} cells of the common level"
     sources = source, *Displaced.of([(x, used[0], 1), (y, used[1], 1)])
     return Estimate(body, None, facts, sources, method).checked()
+
+
+class CountermonotonicPair(Engine):
+    def suits(self) -> bool:
+        return isinstance(self.dependence, Countermonotonic)
+
+    def law(self, facts: Facts) -> Risk:
+        return opposite_sum(self.marginals[0], self.marginals[1], facts)
+
+    def shares(self, total: Risk, g: Distortion) -> Shares:
+        """A cell's weight falls on its own levels for one risk, and their mirror for the other."""
+        cells = _Cells.of(*map(_quick, self.marginals))
+        masses, weights = cells.masses.ravel(), np.zeros(cells.masses.size)
+        weights[masses > 0] = outcome_weights(
+            cells.values.ravel()[masses > 0], masses[masses > 0], g
+        )
+        weights, (below, above, *_) = weights.reshape(2, -1).sum(axis=0), cells.edges
+        return [
+            Derived.of(np.r_[1.0, above[1:-1], 0.0], weights, g),
+            Derived.of(np.r_[1.0, below[-2:0:-1], 0.0], weights[::-1], g),
+        ]

@@ -4,22 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from riskorder.dependence.base import Simulation
+from riskorder.aggregation.engine import Settings
+from riskorder.aggregation.simulation.importance import tail_draws
+from riskorder.dependence.ranked import Ranked
 from riskorder.errors import TooLargeError
+from riskorder.inputs.correlations import check_size_without_factor
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.lookup import Lookup
 from riskorder.numerics.types import Array
 from riskorder.risks.base import Risk
 from riskorder.values import tally, tally_key
 
-if TYPE_CHECKING:
-    from riskorder.dependence.ranked import Ranked
-
-MAX_SIMULATED_RISKS = 2000
 MAX_SIZE = 2**24
 _MAX_VALUES = 2**28  # draws times risks; a sixteenth of them are held at a time
 REPLICATES = 16
@@ -30,13 +29,8 @@ _FIRST, _STEP = -20.0, 0.005
 _LOGITS = np.arange(_FIRST, -math.log(CAP) + 2 * _STEP, _STEP)
 
 
-def check_simulated_size(count: int, size: int | None = None) -> None:
-    if count > MAX_SIMULATED_RISKS:
-        raise TooLargeError(
-            f"the group of {count:,} risks would have to be simulated, which has a limit of "
-            f"{MAX_SIMULATED_RISKS:,}; add them up by line first, or use one factor on policies or "
-            "on copies of a few risks"
-        )
+def check_simulated_size(count: int, size: int | None) -> None:
+    check_size_without_factor(count)
     if size and size > (most := min(MAX_SIZE, _MAX_VALUES // count)):
         raise TooLargeError(f"size is {size:,}, past the limit of {most:,} for {count:,} risks")
 
@@ -69,21 +63,21 @@ class Replicate(NamedTuple):
 
 
 def replicates(
-    dependence: Ranked, risks: Sequence[Risk], simulation: Simulation
+    dependence: Ranked, risks: Sequence[Risk], settings: Settings
 ) -> Iterator[Replicate]:
     from scipy.stats import qmc  # slow to import
 
-    check_simulated_size(len(risks), simulation.size)
+    check_simulated_size(len(risks), settings.size)
     # The default sizes keep the work to a second or a few.
-    size = simulation.size or (2**18 if len(risks) <= 100 else 2**15)
+    size = settings.size or (2**18 if len(risks) <= 100 else 2**15)
     exponent = max(math.ceil(math.log2(size / REPLICATES)), 6)
     listed = list(risks)
     tables = {tally_key(risk): _Quantiles(risk) for risk, _ in tally(listed)}
     quantiles = [tables[tally_key(risk)] for risk in listed]
     sizes = np.array([np.ptp(own(np.array([0.0, 9.0]))) for own in quantiles])
-    rng = np.random.default_rng(simulation.seed)
+    rng = np.random.default_rng(settings.seed)
     for _ in range(REPLICATES):
         uniforms = qmc.Sobol(len(risks) + 3, bits=52, rng=rng).random_base2(exponent)
-        logits, weights = dependence._tail_draws(uniforms.clip(2.0**-53), sizes)
+        logits, weights = tail_draws(dependence, uniforms.clip(2.0**-53), sizes)
         losses = np.column_stack([own(column) for own, column in zip(quantiles, logits.T)])
         yield Replicate(logits, losses, weights)

@@ -8,30 +8,33 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
 from scipy import optimize, special
 
+from riskorder.aggregation.engine import Settings
+from riskorder.aggregation.factor.conditional_means import ConditionalMeans, bounding_factor
+from riskorder.aggregation.factor.lattices import FactorLattices
 from riskorder.aggregation.marginal_errors import Displaced
 from riskorder.aggregation.simulation.draws import CAP, REPLICATES, replicates
-from riskorder.dependence.base import Simulation
+from riskorder.dependence.factors.base import NoFactor
+from riskorder.dependence.ranked import Ranked
 from riskorder.numerics.atoms import tail_sums
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import Array
 from riskorder.risks.accuracy import Accuracy, Kind
 from riskorder.risks.approximate.enclosures import Errors
 from riskorder.risks.approximate.estimate import Estimate
-from riskorder.risks.approximate.facts import ErrorSource, Facts
+from riskorder.risks.approximate.facts import ErrorSource, Facts, NoLimits
 from riskorder.risks.approximate.far_tail import FarTail, large_terms
 from riskorder.risks.base import Risk
+from riskorder.risks.combinations.comonotonic import comonotonic_sum
 from riskorder.risks.discrete import DiscreteRisk, from_atoms
+from riskorder.risks.marginals import Marginals
 from riskorder.values import tally
 
-if TYPE_CHECKING:
-    from riskorder.dependence.parametric import Parametric
-
+_MAX_BOUNDED = 40  # risks whose conditional means and independent sum take about a second
 _CONFIDENCE = 0.999
 _SPARSE = 200  # the spread of fewer outcomes than this means nothing
 _DEEPEST = 1000 * CAP  # from here on, the caps would show
@@ -65,12 +68,10 @@ class _Sampling(ErrorSource):
         return np.asarray(np.maximum(super().likely_error(estimate, levels, x), three_errors))
 
 
-def simulated_covariances(
-    dependence: Parametric, risks: Sequence[Risk], simulation: Simulation
-) -> float:
+def simulated_covariances(dependence: Ranked, risks: Sequence[Risk], settings: Settings) -> float:
     """The sum of the covariances of all pairs."""
     means, sums = np.array([risk.mean() for risk in risks]), []
-    for _, losses, weights in replicates(dependence, risks, simulation):
+    for _, losses, weights in replicates(dependence, risks, settings):
         offsets = losses - means
         sums.append(np.mean(weights * (offsets.sum(axis=1) ** 2 - (offsets**2).sum(axis=1))))
     return float(np.mean(sums)) / 2
@@ -108,14 +109,32 @@ def _held(values: Array, masses: Array, lower: Sequence[Risk], upper: Sequence[R
     return values
 
 
+def _proven_bounds(
+    dependence: Ranked, risks: Marginals, facts: Facts
+) -> tuple[list[Risk], list[Risk]]:
+    """Risks below the total in convex order, and above it, as far as they are cheap."""
+    lower: list[Risk] = []
+    upper = [comonotonic_sum(risks)]
+    if len(risks) > _MAX_BOUNDED or any(r._accuracy.kind is Kind.SIMULATED for r in risks):
+        return lower, upper
+    if dependence._traits.rise_together and (apart := FactorLattices.of(NoFactor(), risks)):
+        lower.append(apart.total(facts))
+    if factor := bounding_factor(risks, dependence):
+        means = ConditionalMeans(factor, risks)
+        lower.append(means.lower(facts._replace(lowest=None, limits=NoLimits())))
+        if means.has_own_upper_bound:
+            upper.append(means.upper(facts._replace(lowest=None)))
+    return lower, upper
+
+
 def simulated_sum(
-    dependence: Parametric, risks: Sequence[Risk], simulation: Simulation, facts: Facts
+    dependence: Ranked, risks: Sequence[Risk], settings: Settings, facts: Facts
 ) -> Estimate:
     distinct, beyond = tally(risks), math.inf
     if not facts.infinite_means[1]:
         beyond = sum(n * float(r._stop_loss(r._isf(np.array([CAP])))[0]) for r, n in distinct)
     draws = []
-    for _, losses, weights in replicates(dependence, risks, simulation):
+    for _, losses, weights in replicates(dependence, risks, settings):
         sums = losses.sum(axis=1)
         draws.append((sums, _calibrated(sums, weights, facts.mean - beyond)))
     sums, masses = np.hstack(draws)
@@ -131,7 +150,7 @@ def simulated_sum(
         values = np.append(values[kept], end + (pooled.stop_loss(end) + beyond) / mass)
         masses = np.append(masses[kept], mass)
     if math.isfinite(facts.mean):
-        values = _held(values, masses, *dependence._proven_bounds(risks, facts))
+        values = _held(values, masses, *_proven_bounds(dependence, Marginals.of(risks), facts))
     values, far = values.clip(*facts.support), None
     if has_tail:
         end = float(values[-2])
@@ -140,7 +159,7 @@ def simulated_sum(
     body = from_atoms(values, masses, Accuracy(Kind.SIMULATED))
     sources = source, *Displaced.of([(risk, risk, count) for risk, count in distinct])
     method = (
-        f"quasi-Monte Carlo, {len(sums):,} points, seed {simulation.seed}, statistical "
+        f"quasi-Monte Carlo, {len(sums):,} points, seed {settings.seed}, statistical "
         f"{_CONFIDENCE:.1%} bounds"
     )
     return Estimate(body, far, facts, sources, method).checked()

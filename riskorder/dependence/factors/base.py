@@ -4,16 +4,13 @@ from __future__ import annotations
 
 import abc
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import Array, Integers
-from riskorder.risks.base import Risk
-from riskorder.risks.policies import Policies
-from riskorder.values import tally_key
 
 #: Rising states with their weights.
 Measure = tuple[Array, Array]
@@ -103,20 +100,3 @@ class NoFactor(Factor):
 
     def measure(self, speed: float, precision: Precision) -> Measure:
         return np.zeros(1), np.ones(1)
-
-
-def alike_policies(factor: Factor, policies: Policies) -> tuple[Integers, Integers]:
-    """The varying policies, in runs that the factor cannot tell apart, and their starts."""
-    live = np.flatnonzero(policies.varying)
-    keys = np.abs(policies.amounts[live]), policies.levels.select(live).logits(), factor.kinds(live)
-    order = np.lexsort(keys)
-    is_fresh = np.append(True, np.diff(np.array(keys)[:, order]).any(axis=0))
-    return live[order], np.flatnonzero(is_fresh)
-
-
-def alike_risks(factor: Factor, risks: Sequence[Risk]) -> list[list[int]]:
-    """The positions of the copies of each risk on which the factor acts alike."""
-    members: dict[object, list[int]] = {}
-    for i, kind in enumerate(factor.kinds(np.arange(len(risks))).tolist()):
-        members.setdefault((tally_key(risks[i]), kind), []).append(i)
-    return list(members.values())

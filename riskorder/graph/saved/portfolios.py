@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from riskorder.aggregation.engine import Settings
 from riskorder.dependence.archimedean import Archimedean, Clayton, Frank, Gumbel, Survival
-from riskorder.dependence.base import Dependence, Simulation
+from riskorder.dependence.base import Dependence
 from riskorder.dependence.elliptical import Elliptical, Gaussian, StudentT
 from riskorder.dependence.events import SharedEvents
 from riskorder.dependence.extremes import (
@@ -47,8 +48,10 @@ from riskorder.portfolio.grouping import Grouping
 from riskorder.portfolio.names import Names
 from riskorder.portfolio.portfolio import Portfolio
 from riskorder.risks.base import Risk
+from riskorder.risks.marginals import Marginals
 from riskorder.risks.policies import Policies
-from riskorder.sums.dependent import DependentSum, PolicySum
+from riskorder.sums.dependent import DependentSum, PolicySum, total_under
+from riskorder.sums.events import shared_events
 
 DEPENDENCE, POLICIES = node(Dependence), node(Policies)
 
@@ -87,7 +90,7 @@ def _joint(kind: type[JointSample]) -> NodeKind:
 def _shared_events(rates: Array, losses: Array) -> SharedEvents:
     arguments.check_lengths(rates=rates, losses=losses)
     require(losses.size and min(rates.min(), losses.min()) >= 0, "a rate or a loss is negative")
-    return SharedEvents(rates, losses)
+    return shared_events(rates, losses)
 
 
 def _dependence_mixture(dependences: tuple[Dependence, ...], weights: Array) -> Dependence:
@@ -101,9 +104,8 @@ def _dependent_sum(
 ) -> Risk:
     require(len(risks) > 1, "a dependent sum has fewer than two risks")
     draws = None if size is None else arguments.as_count("size", size, 1)
-    return dependence._fitted(risks)._total(
-        risks, Simulation(arguments.as_count("seed", seed), draws)
-    )
+    settings = Settings(arguments.as_count("seed", seed), draws)
+    return total_under(Marginals.of(risks), dependence._fitted(risks), settings)
 
 
 def _write_names(names: Names, nodes: Nodes) -> Any:
@@ -191,7 +193,7 @@ KINDS = {
     "dependent sum": NodeKind(
         (DependentSum,),
         {"risks": RISKS, "dependence": DEPENDENCE, "seed": WHOLE, "size": optional(WHOLE)},
-        lambda total: (total.risks, total.dependence, *total.simulation),
+        lambda total: (total.risks, total.dependence, *total.settings[:2]),
         _dependent_sum,
     ),
     "policy sum": by_attributes(

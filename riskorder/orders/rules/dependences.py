@@ -9,7 +9,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from riskorder.aggregation.simulation.draws import MAX_SIMULATED_RISKS
 from riskorder.dependence.archimedean import Archimedean, Survival
 from riskorder.dependence.base import Dependence
 from riskorder.dependence.elliptical import Elliptical, Gaussian
@@ -23,6 +22,7 @@ from riskorder.dependence.extremes import (
 from riskorder.dependence.mixture import DependenceMixture
 from riskorder.dependence.quadrants import scan
 from riskorder.dependence.shock import CommonShock
+from riskorder.inputs.correlations import MAX_WITHOUT_FACTOR
 from riskorder.numerics.ties import at_most, tie
 from riskorder.numerics.types import EPS, Array
 from riskorder.orders.rules.base import (
@@ -37,9 +37,10 @@ from riskorder.orders.rules.base import (
     any_strict,
 )
 from riskorder.orders.terms import Order
-from riskorder.risks.base import Risk, is_known_to_vary, varying
+from riskorder.risks.base import Risk, is_known_to_vary
 from riskorder.risks.computed import tabulated
 from riskorder.risks.discrete import is_table
+from riskorder.risks.marginals import varying
 
 RULES: Rules[Dependence, Dependence, Sequence[Risk]] = Rules()
 #: These read the pair's joint table. They are for sums; on the pairs themselves that is EXACT.
@@ -109,7 +110,7 @@ def _loadings_grow(first: Array, second: Array) -> bool | None:
 
 def _correlations_grow(first: Elliptical, second: Elliptical, live: list[int]) -> bool | None:
     """The same for any correlations."""
-    if first._has_matrix or second._has_matrix or np.size(first._given) <= MAX_SIMULATED_RISKS:
+    if first._has_matrix or second._has_matrix or np.size(first._given) <= MAX_WITHOUT_FACTOR:
         low, high = (copula._matrix[np.ix_(live, live)] for copula in (first, second))
         return not tie(low, high).all() if at_most(low, high).all() else None
     return _loadings_grow(np.asarray(first._given)[live], np.asarray(second._given)[live])

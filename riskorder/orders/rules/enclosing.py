@@ -7,7 +7,6 @@ from collections.abc import Callable
 import numpy as np
 
 from riskorder.dependence.extremes import Comonotonic, Independent
-from riskorder.dependence.parametric import Parametric
 from riskorder.orders.rules.base import (
     DHAENE_2000,
     Books,
@@ -24,7 +23,7 @@ from riskorder.portfolio import trees
 from riskorder.portfolio.convex_bounds import ConvexBound, bounded_groups
 from riskorder.portfolio.portfolio import Portfolio
 from riskorder.portfolio.totals import risks_of
-from riskorder.risks.base import varying
+from riskorder.risks.marginals import varying
 
 #: Proves the order in question between two other portfolios.
 Prove = Callable[[Portfolio, Portfolio], Finding]
@@ -84,7 +83,7 @@ def _differs(bound: ConvexBound) -> bool | None:
     """Whether the bound is known not to be the total itself."""
     for group in bounded_groups(bound.book):
         risks, dependence = risks_of(bound.book._marginals, group), group.dependence
-        if not (isinstance(dependence, Parametric) and dependence._fills_corners):
+        if not dependence._traits.fills_corners:
             continue
         # Only normal risks add up to a function of a factor that was chosen for them.
         ends = (np.isfinite(risks[i].support()).any() for i in varying(risks))

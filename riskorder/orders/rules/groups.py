@@ -8,7 +8,6 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from riskorder.aggregation.simulation.draws import MAX_SIMULATED_RISKS
 from riskorder.dependence.base import Dependence
 from riskorder.dependence.elliptical import Gaussian
 from riskorder.dependence.extremes import (
@@ -19,6 +18,7 @@ from riskorder.dependence.extremes import (
 )
 from riskorder.dependence.parametric import Parametric
 from riskorder.dependence.shock import CommonShock
+from riskorder.inputs.correlations import MAX_WITHOUT_FACTOR
 from riskorder.numerics.atoms import run_starts
 from riskorder.numerics.types import Integers
 from riskorder.orders.rules import dependences
@@ -124,7 +124,7 @@ def _as_one(layout: Layout, block: Integers) -> Dependence | None:
     leaders = np.flatnonzero(layout.leaders[block] == block)
     if len(leaders) in (1, len(block)):
         return layout.group_of(int(block[0])).dependence if len(leaders) == 1 else Independent()
-    if len(block) > MAX_SIMULATED_RISKS:
+    if len(block) > MAX_WITHOUT_FACTOR:
         return None
     groups = [layout.group_of(leader) for leader in block[leaders].tolist()]
     matrix = np.eye(len(block))

@@ -10,8 +10,8 @@ from riskorder.numerics.ties import at_most, tie
 from riskorder.numerics.types import Array, Mask
 from riskorder.orders.rules.base import Proof, Prover, all_of
 from riskorder.orders.terms import Order
-from riskorder.portfolio.totals import Marginals
 from riskorder.risks.equality import same_law
+from riskorder.risks.marginals import Marginals
 from riskorder.risks.policies import Policies
 
 _MAX_ONE_BY_ONE = 100_000

@@ -40,7 +40,7 @@ def _as_multiple(risk: Risk) -> tuple[Risk, float, float]:
 
 
 def _pool(book: Portfolio) -> _Pool | None:
-    risks, varying = book._marginals, book._varying
+    risks, varying = book._marginals, book._marginals.varying
     if not varying.any():
         return None
     if isinstance(risks, Policies):

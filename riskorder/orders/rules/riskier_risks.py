@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from riskorder.dependence.parametric import Parametric
 from riskorder.orders.rules.base import (
     DHAENE_2000,
     TEXTBOOK,
@@ -68,7 +67,7 @@ def conditionally_increasing(match: Match) -> Outcome:
     if not (proofs := match.marginal_proofs(match.order)):
         return Miss(_UNORDERED)
     for members, copula in match.changed_groups(match.a):
-        if isinstance(copula, Parametric) and copula._keeps_order_of_risks:
+        if copula._traits.conditionally_increasing:
             continue
         # Such a group is in order all the same if its risks are simply larger.
         inside = np.isin(np.arange(match.a.size), members)

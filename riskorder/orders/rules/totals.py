@@ -5,23 +5,17 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from riskorder.dependence.elliptical import Gaussian
-from riskorder.dependence.extremes import Comonotonic, Countermonotonic
-from riskorder.dependence.ranked import Ranked
+from riskorder.aggregation.closed_forms.elliptical import JointlyElliptical
 from riskorder.numerics.ties import TIE
 from riskorder.orders.means import known_sign, mean_condition
 from riskorder.orders.rules.base import Books, Holds, Miss, Outcome, Rules
-from riskorder.orders.rules.marginals import Columns
 from riskorder.orders.terms import Order
 from riskorder.portfolio.portfolio import Portfolio
-from riskorder.portfolio.totals import with_the_mean_of
-from riskorder.risks.base import Risk, is_a, is_constant
+from riskorder.portfolio.totals import risks_of, with_the_mean_of
+from riskorder.risks.base import Risk, is_constant
 from riskorder.risks.computed import node_of
 from riskorder.risks.discrete import constant
 from riskorder.risks.families.normal import Normal
-from riskorder.risks.policies import Policies
 from riskorder.sums.compound import Compound
 
 RULES: Rules[Books] = Rules()
@@ -31,18 +25,15 @@ RULES: Rules[Books] = Rules()
 def sure_total(books: Books) -> Outcome:
     """a is a constant, no larger than the mean of the portfolio b."""
     a, b, order, _ = books
-    if order is Order.STOCHASTIC or a._varying.any():
+    if order is Order.STOCHASTIC or a._marginals.varying.any():
         return None
     sums = with_the_mean_of(a._marginals), with_the_mean_of(b._marginals)
     holds, means = mean_condition(*sums, order)
     if not holds:
         return Miss(means)
     # Negatively dependent risks can add up to a constant.
-    rises = all(
-        isinstance(dependence, Ranked) and dependence._fills_corners
-        for _members, dependence in b._layout.linked
-    )
-    strict = (rises and b._varying.any()) or known_sign(*sums)
+    rises = all(dependence._traits.fills_corners for _members, dependence in b._layout.linked)
+    strict = (rises and b._marginals.varying.any()) or known_sign(*sums)
     return Holds(f"the safer is certain; {means}", bool(strict) or None)
 
 
@@ -56,12 +47,7 @@ def collective(books: Books) -> Outcome:
         or not isinstance(node_of(b._marginals[0]), Compound)
     ):
         return None
-    risks = a._marginals
-    if isinstance(risks, Policies):
-        lowest = float(Columns.of(risks).amounts.min())
-    else:
-        lowest = min(risk.support()[0] for risk in risks)
-    if lowest < 0:
+    if a._marginals.lows.min() < 0:
         return Miss("a risk can be a gain", 2)
     if not (proof := known(a.collective(), b._marginals[0], order)):
         return Miss("the portfolio's collective model is not known to precede the other risk", 2)
@@ -77,23 +63,14 @@ class _Moments(NamedTuple):
 
 
 def _normal_moments(book: Portfolio) -> _Moments | None:
-    risks = book._marginals
-    if isinstance(risks, Policies) or not all(is_a(r, Normal) or is_constant(r) for r in risks):
-        return None
-    covariances: list[float] = []
-    for members, dependence in book._grouping.all_groups():
-        stds = np.array([risks[i].std() for i in members])
-        if isinstance(dependence, Comonotonic):
-            covariances.append(math.fsum(stds) ** 2)
-        elif isinstance(dependence, Gaussian) and not dependence._has_matrix:
-            common = stds * dependence._given
-            covariances += [stds @ stds, -common @ common, math.fsum(common) ** 2]
-        elif isinstance(dependence, Gaussian | Countermonotonic):
-            matrix = dependence._matrix if isinstance(dependence, Gaussian) else 2 * np.eye(2) - 1
-            covariances += (np.outer(stds, stds) * matrix).ravel().tolist()
-        else:
+    moments = _Moments([], [])
+    for group in book._grouping.all_groups() if book._marginals.separate else ():
+        joint = JointlyElliptical.of(risks_of(book._marginals, group), group.dependence)
+        if not joint or math.isfinite(joint.df):
             return None
-    return _Moments([risk.mean() for risk in risks], covariances)
+        moments.means.extend(joint.locations.tolist())
+        moments.covariances.extend(joint.squares.tolist())
+    return moments if moments.means else None
 
 
 def _tied_sums(first: list[float], second: list[float]) -> list[float]:

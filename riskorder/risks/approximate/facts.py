@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import abc
 import math
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import attrs
@@ -32,6 +33,17 @@ class LowestAtom(NamedTuple):
         low = np.array(risk.support()[:1])
         cdf, sf, *_ = risk._levels(low)
         return cls(float(cdf[0]), float(sf[0]), float(np.ptp(risk._sf_bounds(low))))
+
+
+def independent_lowest(parts: Sequence[tuple[Risk, int]]) -> LowestAtom | None:
+    """That of a sum of independent risks, each with its number of copies."""
+    if any(math.isinf(risk.support()[0]) for risk, _ in parts):
+        return None
+    cdf, sf, errors = np.array([LowestAtom.of(risk) for risk, _ in parts]).T
+    counts = np.array([count for _, count in parts])
+    with np.errstate(divide="ignore"):
+        log_none = float(counts @ np.where(sf < 0.5, np.log1p(-sf), np.log(cdf)))
+    return LowestAtom(math.exp(log_none), -math.expm1(log_none), float(counts @ errors))
 
 
 class TailLimits(Protocol):
@@ -73,6 +85,11 @@ class Facts(NamedTuple):
             tuple(not math.isfinite(mean) and fallbacks.has_infinite_mean(node, s) for s in sides),
             limits,
         )
+
+    def mirrored(self, lowest: LowestAtom | None, limits: TailLimits) -> Facts:
+        """Those of minus the law."""
+        (low, high), laws, infinite = self.support, self.tail_laws[::-1], self.infinite_means[::-1]
+        return Facts((-high, -low), -self.mean, self.mean_error, lowest, laws, infinite, limits)
 
 
 class ErrorSource(abc.ABC):

@@ -1,0 +1,53 @@
+"""The covariances that the variance of a dependent total needs."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from riskorder.aggregation.closed_forms.elliptical import JointlyElliptical
+from riskorder.aggregation.engine import Settings
+from riskorder.aggregation.factor.conditional_means import ConditionalMeans
+from riskorder.aggregation.simulation.total import simulated_covariances
+from riskorder.dependence.elliptical import Elliptical
+from riskorder.dependence.ranked import Ranked
+from riskorder.numerics.types import Integers
+from riskorder.risks.marginals import Marginals
+from riskorder.values import tally
+
+_MAX_PAIR_INTEGRALS = 10  # each takes up to a second
+_MAX_SLICED = 400  # different risks whose conditional means take about ten seconds
+
+
+def covariance_sum(risks: Marginals, dependence: Ranked, settings: Settings) -> float:
+    """The sum over all pairs: by formula, pair by pair, by conditioning, or else simulated."""
+    if (joint := JointlyElliptical.of(risks, dependence)) and math.isinf(joint.df):
+        return (joint.squared_scale - float(joint.scales @ joint.scales)) / 2
+    if len(risks) == 2:
+        return dependence._covariance(risks[0], risks[1])
+    factor = dependence._factor(len(risks))
+    is_smooth = len(risks) == 3 and not any(r._needs_engine or len(r._kinks()) for r in risks)
+    if (not factor or is_smooth) and (pairs := _distinct_pairs(risks, dependence)):
+        return math.fsum(
+            count * dependence._reordered(pair)._covariance(risks[pair[0]], risks[pair[1]])
+            for pair, count in pairs
+        )
+    if factor and len(tally(risks.separate)) <= _MAX_SLICED:
+        return ConditionalMeans(factor, risks).covariances()
+    return simulated_covariances(dependence, risks, settings)
+
+
+def _distinct_pairs(risks: Marginals, dependence: Ranked) -> list[tuple[Integers, int]] | None:
+    """One pair of each kind, with their number, if the kinds are few."""
+    distinct = [risk for risk, _ in risks.distinct]
+    if len(distinct) > _MAX_PAIR_INTEGRALS:
+        return None
+    pairs = np.column_stack(np.triu_indices(len(risks), 1))
+    kinds = np.sort(np.array([distinct.index(risk) for risk in risks])[pairs], axis=1)
+    keys = kinds[:, 0] * len(distinct) + kinds[:, 1]
+    if isinstance(dependence, Elliptical):
+        keys += len(distinct) ** 2 * np.unique(dependence._matrix[*pairs.T], return_inverse=True)[1]
+    _, firsts, counts = np.unique(keys, return_index=True, return_counts=True)
+    few = len(firsts) <= _MAX_PAIR_INTEGRALS
+    return list(zip(pairs[firsts], counts.tolist())) if few else None

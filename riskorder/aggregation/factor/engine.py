@@ -1,0 +1,83 @@
+"""The engines for risks that are independent given a factor."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from riskorder.aggregation.engine import Engine, Shares
+from riskorder.aggregation.factor.book import FactorBook, own_step
+from riskorder.aggregation.factor.book_total import spread_book_total
+from riskorder.aggregation.factor.lattices import FactorLattices
+from riskorder.aggregation.factor.shares import policy_shares, split_on_lattices
+from riskorder.dependence.factors.base import Factor
+from riskorder.distortions.base import Distortion
+from riskorder.distortions.derived import Derived
+from riskorder.numerics.types import Array
+from riskorder.risks.approximate.facts import Facts
+from riskorder.risks.base import Risk
+from riskorder.risks.policies import Policies
+from riskorder.values import cached_property
+
+
+class _FactorBookEngine(Engine):
+    """What the engines for policies share."""
+
+    @cached_property
+    def book(self) -> tuple[Factor, Policies] | None:
+        factor = self.factor
+        return (factor, own) if factor and (own := Policies.among(self.marginals)) else None
+
+    def shares(self, total: Risk, g: Distortion) -> Shares:
+        assert self.book
+        return self._as_shares(policy_shares(*self.book, total, g), g)
+
+    def _as_shares(self, amounts: Array, g: Distortion) -> Shares:
+        """A risk with two values may be a tree's part, which needs a distortion to pass on."""
+        assert self.book
+        if not self.marginals.separate:
+            return amounts
+        policies = self.book[1]
+        chances = (amounts - policies.lows) / np.where(policies.varying, policies.rises, 1.0)
+        return [
+            Derived.of(np.array([1.0, above, 0.0]), np.array([1 - chance, chance]), g)
+            if live
+            else g
+            for above, chance, live in zip(policies.levels.above, chances, policies.varying)
+        ]
+
+
+class ExactFactorBook(_FactorBookEngine):
+    def suits(self) -> bool:
+        return bool(self.book and own_step(*self.book))
+
+    def law(self, facts: Facts) -> Risk:
+        assert self.book
+        return FactorBook(*self.book, own_step(*self.book), self.book[0].precision).table()
+
+
+class SpreadFactorBook(_FactorBookEngine):
+    def suits(self) -> bool:
+        return bool(self.book)
+
+    def law(self, facts: Facts) -> Risk:
+        assert self.book
+        return spread_book_total(*self.book, facts)
+
+
+class FactorRisks(Engine):
+    @cached_property
+    def lattices(self) -> FactorLattices | None:
+        return FactorLattices.of(self.factor, self.marginals) if self.factor else None
+
+    def suits(self) -> bool:
+        return bool(self.lattices)
+
+    def law(self, facts: Facts) -> Risk:
+        assert self.lattices
+        with self.lattices.keeping_heights():
+            return self.lattices.total(facts)
+
+    def shares(self, total: Risk, g: Distortion) -> Shares:
+        assert self.lattices
+        with self.lattices.keeping_heights():
+            return split_on_lattices(self.lattices, g)
