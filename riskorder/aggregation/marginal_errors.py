@@ -1,4 +1,21 @@
-"""Simpler laws that take a marginal's place in an engine, and the error that this makes."""
+"""The errors that a dependent total takes over from its marginals.
+
+An engine adds up laws X_i' that only approximate the true X_i, under the true copula. There are two
+bounds on what that does to the premiums of the total S.
+
+**If the risks rise together.** Let T(q) be the tail value times q, and A the event that S lies in
+its tail of probability q. Then T_S(q) - T_S'(q) is at most the sum of E(X_i - X_i'; A). The chance
+of A given the level of risk i rises with that level, so each term is an average of errors of T_i,
+at tail probabilities whose mean is q. By Jensen's inequality it is at most e_i(q), for any concave
+e_i above those errors. The same holds with S and S' exchanged. So the errors of tail values simply
+add, through any number of levels of a tree. This is the argument by which riskier marginals give a
+riskier total (Müller and Scarsini 2001), applied to their errors.
+
+**Under any copula.** At the same levels the two sums differ by at most the sum of the distances
+between the true and the used quantiles. That changes a premium only in outcomes where one of the
+sums exceeds the retention. A quantile's bounds are about the square root of a premium's, so this
+bound widens quickly in a tree, until the comonotonic sum takes over.
+"""
 
 from __future__ import annotations
 
@@ -15,6 +32,7 @@ from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import Array
 from riskorder.risks.approximate.enclosures import Errors
 from riskorder.risks.approximate.facts import ErrorSource
+from riskorder.risks.approximate.tail_errors import TailErrors
 from riskorder.risks.base import Risk, has_finite_mean
 from riskorder.risks.discrete import table_of
 from riskorder.values import cached_property
@@ -22,9 +40,11 @@ from riskorder.values import cached_property
 # And between these, a quantile moves by about 0.1% of the tail's own scale.
 _CELLS = Levels.from_logits(np.r_[-40:-9:0.05, -9:13:0.001, 13:40:0.02, 40:660:0.5])
 
+_OWN_ERROR = 1.05  # allows for the engine's own error in the chance of passing a retention
+
 
 class _Distances(NamedTuple):
-    """How far a marginal's true quantiles are from its stand-in's, cell by cell, farthest first."""
+    """How far a marginal's true quantiles are from those used, cell by cell, farthest first."""
 
     distances: Array
     shares: Array  # the mass of the first cells, from none to all
@@ -71,23 +91,22 @@ class _Distances(NamedTuple):
 
 @attrs.frozen(slots=False, eq=False)
 class Displaced(ErrorSource):
-    """Marginals whose true quantiles differ from those that the engine used.
+    """Marginals whose true laws differ from those that the engine used."""
 
-    At the same levels the two sums differ by at most the sum of those distances, and that
-    changes a premium only in outcomes where one of the sums exceeds the retention.
-    """
-
-    marginals: tuple[tuple[Risk, Risk, int], ...]  # each with its stand-in, and its number
+    marginals: tuple[tuple[Risk, Risk, int], ...]  # each with the law used, and its number
+    rise_together: bool
 
     @classmethod
-    def of(cls, marginals: Sequence[tuple[Risk, Risk, int]]) -> tuple[Displaced, ...]:
+    def of(
+        cls, marginals: Sequence[tuple[Risk, Risk, int]], rise_together: bool
+    ) -> tuple[Displaced, ...]:
         """This source, unless every marginal was used as it is."""
         moved = tuple(
             (risk, used, count)
             for risk, used, count in marginals
             if risk._accuracy.enclosed or not (used is risk or used is table_of(risk))
         )
-        return (cls(moved),) if moved else ()
+        return (cls(moved, rise_together),) if moved else ()
 
     @cached_property
     def _distances(self) -> list[tuple[int, _Distances]]:
@@ -100,16 +119,37 @@ class Displaced(ErrorSource):
             each.append((count, kept["_distances"]))
         return each
 
-    def _usual(self, rare: Array) -> Array:
+    def usual(self, rare: Array) -> Array:
         """A distance between the two sums that is exceeded with no more than this chance."""
         count = sum(n for n, _ in self._distances)
         return np.asarray(sum(n * own.exceeded_with(rare / count) for n, own in self._distances))
 
+    @cached_property
+    def _tail_errors(self) -> TailErrors:
+        each = [
+            risk._tail_error_curves if used is risk else TailErrors.of(risk, used)
+            for risk, used, _ in self.marginals
+        ]
+        return TailErrors.sum(each, [count for *_, count in self.marginals])
+
+    def _by_tail_values(self, estimate: Risk, d: Array) -> Errors:
+        """If T is too low by at most a + s q, the premium at d is at most a + ours at d - s."""
+        (under, over), premiums = self._tail_errors, estimate._stop_loss(d)
+        tails = chance = estimate._sf(estimate._before(d))
+        least = np.full(len(d), over.heights[-1])
+        for _ in range(2):  # the best tangent is at the true chance of passing d
+            intercepts, slopes = over.tangents(chance)
+            least = np.minimum(least, intercepts + estimate._stop_loss(d - slopes) - premiums)
+            chance = estimate._sf(d - slopes)
+        return Errors(under(tails), np.maximum(least, 0.0)).times(_OWN_ERROR)
+
     def errors(self, estimate: Risk, d: Array) -> Errors:
+        if self.rise_together and math.isfinite(estimate.mean()):
+            return self._by_tail_values(estimate, d)
         each = self._distances
         if math.isfinite(estimate.mean()):
             rare = estimate._sf(d) / 20
-            chance = 1.05 * estimate._sf(d - self._usual(rare)) + rare
+            chance = _OWN_ERROR * estimate._sf(d - self.usual(rare)) + rare
             total = sum(n * moved.most_over(chance) for n, moved in each)
         else:  # a limited mean feels a distance only up to its limit
             room = np.maximum(d - estimate.support()[0], 0.0)
@@ -127,11 +167,14 @@ class Displaced(ErrorSource):
             errors += count * (np.abs(first - second) + risk._likely_error(levels))
         return errors
 
+    def remedies(self, levels: Levels) -> list[str]:
+        return [remedy for risk, *_ in self.marginals for remedy in risk._remedies(levels)]
+
 
 @attrs.frozen(slots=False, eq=False)
 class DisplacedMeans(Displaced):
     """The same for conditional means, whose distances are smaller only in convex order."""
 
-    def _usual(self, rare: Array) -> Array:
+    def usual(self, rare: Array) -> Array:
         rare = np.maximum(rare, 1e-100)
         return np.asarray(sum(n * own.most_over(rare) / rare for n, own in self._distances))

@@ -11,9 +11,9 @@ from riskorder.bounds.narrowed import Narrowed
 from riskorder.numerics.atoms import never_rising
 from riskorder.numerics.chords import Chords, refined_law
 from riskorder.numerics.types import EPS
-from riskorder.risks.approximate.estimate import Estimate
 from riskorder.risks.approximate.facts import ATOMS_A_CELL, BetweenNodes, Facts, NoLimits
-from riskorder.risks.approximate.far_tail import FarTail
+from riskorder.risks.approximate.far_tail import FarTail, LargeTerm
+from riskorder.risks.approximate.fit import fit
 from riskorder.risks.base import Risk
 from riskorder.risks.computed import Computed
 from riskorder.risks.discrete import from_atoms
@@ -90,7 +90,7 @@ class NarrowedEnvelope(Computed):
         values[0] -= small[0] / (masses[0] or 1.0)  # what lies before the first node, at its mean
         body, far = from_atoms((mean + std * values).clip(*self.support()), masses), None
         if nodes[-1] < shape.high:
-            tail = [(Pareto(self._power, std), std * _REACH)]
+            tail = [LargeTerm(Pareto(self._power, std), std * _REACH)]
             far = FarTail.fitted(mean + std * _REACH, masses[-1], std * small[-1], tail)
         chords = Chords(
             mean + std * nodes,
@@ -99,6 +99,4 @@ class NarrowedEnvelope(Computed):
             sf,
         )
         method = f"moment problems at {len(nodes):,} retentions"
-        return Estimate(
-            body, far, Facts.of(self, None, NoLimits()), (BetweenNodes(chords),), method
-        ).checked()
+        return fit(body, far, Facts.of(self, None, NoLimits()), (BetweenNodes(chords),), method)

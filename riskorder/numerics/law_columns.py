@@ -80,6 +80,13 @@ class LawColumns(NamedTuple):
             parts.append(block.sums((block.values - means) ** 2 * block.masses))
         return np.concatenate(parts)
 
+    def jumps(self) -> tuple[Array, Array]:
+        """For each atom but the laws' first: its rise, and the chance of reaching it."""
+        starts = len(self.masses) - self.bounds[:0:-1]
+        reached = _restarting_sums(self.masses[::-1], starts, self.sizes[::-1])[::-1]
+        rises = np.diff(self.values, prepend=0.0)
+        return np.delete(rises, self.bounds[:-1]), np.delete(reached, self.bounds[:-1]).clip(max=1)
+
     def select(self, chosen: Mask) -> "LawColumns":
         if chosen.all():
             return self

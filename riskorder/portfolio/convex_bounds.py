@@ -19,7 +19,8 @@ from riskorder.portfolio.grouping import Group
 from riskorder.portfolio.names import Names
 from riskorder.portfolio.small_groups import LARGEST
 from riskorder.portfolio.totals import risks_of, with_the_mean_of
-from riskorder.risks.approximate.facts import Facts, NoLimits
+from riskorder.risks.approximate.facts import Facts
+from riskorder.risks.approximate.tail_limits import OnlyComonotonic
 from riskorder.risks.base import Risk
 from riskorder.risks.discrete import constant
 from riskorder.risks.marginals import varying
@@ -43,7 +44,7 @@ class ConvexBound(Total):
         return self._alike.support()
 
     @cached_property
-    def _alike(self) -> Risk:
+    def _alike(self) -> Total:
         return with_the_mean_of(self.book._marginals)
 
     def mean(self) -> float:
@@ -66,7 +67,7 @@ class ConvexBound(Total):
 
     @property
     def _facts(self) -> Facts:
-        return Facts.of(self, None, NoLimits())
+        return Facts.of(self, None, OnlyComonotonic(self._alike._facts.limits))
 
     def _solve(self) -> Risk:
         book, groups = self.book, bounded_groups(self.book)

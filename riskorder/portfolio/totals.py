@@ -17,6 +17,7 @@ from riskorder.risks.summands import Summands
 from riskorder.sums.book import BookSum, book_total
 from riskorder.sums.dependent import total_under
 from riskorder.sums.independent import IndependentSum, independent_sum
+from riskorder.sums.total import Total
 
 
 def risks_of(marginals: Marginals, group: Group) -> Marginals:
@@ -61,7 +62,7 @@ def sample(marginals: Marginals, grouping: Grouping, size: int, rng: np.random.G
     return draws
 
 
-def with_the_mean_of(marginals: Marginals) -> Risk:
+def with_the_mean_of(marginals: Marginals) -> Total:
     """A sum that is never solved, and knows the mean of any total of these with its errors."""
     if isinstance(marginals, Policies):
         return BookSum(marginals.summands, None)

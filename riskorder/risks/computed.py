@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import abc
-from typing import Any
+from typing import Any, cast
 
 import attrs
 import numpy as np
@@ -197,6 +197,26 @@ class Computed(KernelRisk):
     def _likely_error(self, levels: Levels) -> Array:
         return self._numbers._likely_error(levels)
 
+    def _remedies(self, levels: Levels) -> list[str]:
+        return self._numbers._remedies(levels)
+
+    @property
+    def _bounding(self) -> Any:
+        """An enclosed law has all its own bounds. A table's follow from the errors given here."""
+        return self._numbers if self._accuracy.enclosed else super()
+
+    def _stop_loss_bounds(self, d: Array) -> Bounds:
+        return cast(Bounds, self._bounding._stop_loss_bounds(d))
+
+    def _tail_errors(self, levels: Levels) -> Errors:
+        return cast(Errors, self._bounding._tail_errors(levels))
+
+    def _tail_mean_bounds(self, levels: Levels) -> Bounds:
+        return cast(Bounds, self._bounding._tail_mean_bounds(levels))
+
+    def _certainty_equivalent_bounds(self, g: Distortion) -> tuple[float, float]:
+        return cast(tuple[float, float], self._bounding._certainty_equivalent_bounds(g))
+
 
 @attrs.frozen(slots=False, repr=False)
 class Listed(Computed):
@@ -239,11 +259,6 @@ class Listed(Computed):
 
     def _tail_errors(self, levels: Levels) -> Errors:
         return self.node._tail_errors(levels)
-
-    def _certainty_equivalent_bounds(self, g: Distortion) -> tuple[float, float]:
-        if self._accuracy.enclosed:
-            return self.node._certainty_equivalent_bounds(g)
-        return super()._certainty_equivalent_bounds(g)
 
     def _moved(self, shift: float, scale: float) -> Risk:
         return tabulated(self.node._moved(shift, scale))

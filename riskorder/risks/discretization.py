@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from riskorder.errors import ConvergenceError, InvalidInputError, TooLargeError
-from riskorder.numerics.atoms import masses_between, never_rising, pool_rises
+from riskorder.numerics.atoms import masses_between, never_rising
 from riskorder.numerics.lattice import multiples_of, whole_steps
 from riskorder.numerics.pieces import Piece
 from riskorder.numerics.quadrature import flat, gauss_cells, integrate, smooth_cell_means
@@ -73,9 +73,8 @@ def _areas(risk: Risk, low: Array, high: Array, right: bool) -> Array:
     with contextlib.suppress(ConvergenceError):  # a noisy tail still has usable areas
         curve = risk._premium_curve(edges) if right else -risk._deficit(edges)
         areas = np.where(high > low, curve[cells] - curve[which[len(low) :]], 0.0)
-        sizes = np.abs(areas) if risk._accuracy.enclosed else areas  # `spread` pools those below 0
         # Seven digits lost leave nine, as many as are promised.
-        cancelled = (sizes < 1e-7 * np.abs(curve[cells])) & (high > low)
+        cancelled = (areas < 1e-7 * np.abs(curve[cells])) & (high > low)
     if not cancelled.any():
         return areas
     low, high, kinks = low[cancelled], high[cancelled], risk._kinks()
@@ -136,9 +135,6 @@ def spread(risk: Risk, left: LeftEnd, origin: float, step: float, top: int) -> P
         else:
             areas[-1] += rest
         cdf[:lumped] = areas[:half] / step
-    if risk._accuracy.enclosed:  # its premium curve need not be convex
-        pooled = pool_rises(np.append(cdf, 1 - sf), np.append(1 - cdf, sf))
-        cdf, sf = pooled[0][:half], pooled[1][half:]
     cdf, sf = np.maximum.accumulate(np.clip(cdf, 0.0, 1.0)), never_rising(sf)
     across = masses_between(np.append(cdf, 1 - sf[:1]), np.append(1 - cdf, sf[:1]))
     masses = np.concatenate([across[:-1], sf[:-1] - sf[1:], sf[-1:] if len(sf) else across[-1:]])

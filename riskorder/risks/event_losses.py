@@ -10,8 +10,8 @@ from riskorder.numerics.beta_mixture import pooled_betas
 from riskorder.numerics.levels import Levels, snap
 from riskorder.numerics.roots import first_past_zero
 from riskorder.numerics.types import EPS, Array, Integers
-from riskorder.risks.approximate.estimate import Estimate
 from riskorder.risks.approximate.facts import Facts, LowestAtom, NoLimits, Tabulated
+from riskorder.risks.approximate.fit import fit
 from riskorder.risks.base import Risk
 from riskorder.risks.computed import Computed, Listed
 from riskorder.risks.discrete import from_atoms
@@ -86,7 +86,7 @@ class EventLosses(Computed):
         source = Tabulated.of(values, body._sf(body._before(values)), errors, 1e-4 * values)
         facts = Facts.of(self, LowestAtom(0.0, 1.0), NoLimits())
         method = f"{len(self.weights):,} events pooled into atoms"
-        return Estimate(body, None, facts, (source,), method).checked()
+        return fit(body, None, facts, (source,), method)
 
     def _is_summed(self, points: int) -> bool:
         return self.sharp and points * len(self.weights) <= _SUMMED

@@ -16,6 +16,7 @@ from riskorder.risks import fallbacks
 from riskorder.risks.accuracy import Accuracy
 from riskorder.risks.approximate import enclosures
 from riskorder.risks.approximate.enclosures import Errors, QuantileBand
+from riskorder.risks.approximate.tail_errors import TailErrors
 from riskorder.values import Value, cached_property
 
 if TYPE_CHECKING:
@@ -260,6 +261,11 @@ class Kernels(Value, abc.ABC):
         """The errors of the tail value-at-risk, times the tail's probability."""
         return enclosures.tail_errors(self, levels)
 
+    @cached_property
+    def _tail_error_curves(self) -> TailErrors:
+        """Concave bounds on the same, for a parent to look up."""
+        return TailErrors.of(self, self)
+
     def _tail_mean_bounds(self, levels: Levels) -> Bounds:
         return enclosures.tail_mean_bounds(self, levels)
 
@@ -269,3 +275,7 @@ class Kernels(Value, abc.ABC):
     def _likely_error(self, levels: Levels) -> Array:
         """An estimate, and no bound, of the error in the quantile and the tail value-at-risk."""
         return np.zeros(len(levels.above))
+
+    def _remedies(self, levels: Levels) -> list[str]:
+        """What a user can do to make that error smaller, if anything."""
+        return [remedy for part in self._parts for remedy in part._remedies(levels)]

@@ -98,7 +98,7 @@ def book_facts(total: Risk, laws: LawColumns) -> Facts:
         np.where(lowest > 0.5, np.log1p(-laws.sums(others).clip(max=0.6)), np.log(lowest)).sum()
     )
     atom = LowestAtom(math.exp(log_none), -math.expm1(log_none))
-    return Facts.of(total, atom, BookLimits.of(laws, total.support()[0]))
+    return Facts.of(total, atom, BookLimits(laws, total.support()[0]))
 
 
 def book_total(summands: Summands, step: float | None) -> Risk:

@@ -32,9 +32,9 @@ from riskorder.numerics.levels import Levels
 from riskorder.numerics.ties import tied_sum
 from riskorder.numerics.types import Array
 from riskorder.risks.approximate.enclosures import Errors
-from riskorder.risks.approximate.estimate import Estimate
 from riskorder.risks.approximate.facts import ErrorSource, Facts
 from riskorder.risks.approximate.far_tail import FarTail
+from riskorder.risks.approximate.fit import fit
 from riskorder.risks.base import Risk, is_a, is_constant
 from riskorder.risks.combinations.comonotonic import comonotonic_sum
 from riskorder.risks.combinations.exclusive import exclusive_sum
@@ -153,7 +153,7 @@ class ClosedForm(Engine):
         inner = edges[:-1] + np.clip(excesses / masses[1:-1], 0.0, widths)
         body = from_atoms(np.r_[edges[0] - deficits[0] / cdf[0], inner, edges[-1]], masses)
         far = FarTail(float(edges[-1]), float(sf[-1]), exact, float(edges[-1]), 1.0, 1.0)
-        return Estimate(body, far, facts, (KnownLaw(exact),), f"atoms of {exact!r}").checked()
+        return fit(body, far, facts, (KnownLaw(exact),), f"atoms of {exact!r}")
 
     def shares(self, total: Risk, g: Distortion) -> Shares:
         return self.formula.split(g)

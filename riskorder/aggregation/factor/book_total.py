@@ -15,9 +15,9 @@ from riskorder.numerics.atoms import never_rising, tail_sums
 from riskorder.numerics.chords import refined_law
 from riskorder.numerics.lattice import multiples_of
 from riskorder.numerics.types import Array, Integers, Mask
-from riskorder.risks.approximate.estimate import Estimate
 from riskorder.risks.approximate.facts import Facts, Tabulated
 from riskorder.risks.approximate.far_tail import FarTail
+from riskorder.risks.approximate.fit import fit
 from riskorder.risks.approximate.target import TARGET
 from riskorder.risks.base import Risk
 from riskorder.risks.discrete import from_atoms
@@ -116,4 +116,4 @@ def spread_book_total(factor: Factor, policies: Policies, facts: Facts) -> Risk:
     beyond = (sf[-1] + table.probabilities[-1] * bool(far)) * max(facts.support[1] - end, 0.0)
     source = Tabulated.of(points, sf, errors + beyond, cells.widths / 2)
     method = f"quadrature over the factor, lattice of step {cells.widths[0]:g}"
-    return Estimate(table, far, facts._replace(lowest=lowest), (source,), method).checked()
+    return fit(table, far, facts._replace(lowest=lowest), (source,), method)

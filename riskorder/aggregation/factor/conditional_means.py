@@ -26,7 +26,8 @@ from riskorder.numerics.types import Array, Integers
 from riskorder.risks.accuracy import Accuracy
 from riskorder.risks.approximate.estimate import Estimate
 from riskorder.risks.approximate.facts import Facts, Tabulated
-from riskorder.risks.approximate.far_tail import FarTail
+from riskorder.risks.approximate.far_tail import FarTail, LargeTerm
+from riskorder.risks.approximate.fit import fit
 from riskorder.risks.discrete import from_atoms
 from riskorder.risks.marginals import Marginals
 from riskorder.risks.slices import Slices
@@ -152,16 +153,21 @@ class ConditionalMeans:
             end = body._exceeded_with(_DEEPEST)
             premium = body.stop_loss(end) + max(facts.mean * (1 - 1e-7) - body.mean(), 0.0)
             far = FarTail.fitted(
-                end, body.sf(end), premium, [(law, end) for law in facts.tail_laws[1]]
+                end, body.sf(end), premium, [LargeTerm(law, end) for law in facts.tail_laws[1]]
             )
             body = from_atoms(np.minimum(body.values, end), body.probabilities) if far else body
         premiums = body._premiums + (far.premium(body.values[-1:]) if far else 0.0)
         errors = _ERROR * np.minimum(premiums, body._deficits + body.stop_loss(facts.mean))
         source = Tabulated.of(body.values, body._above[:-1], errors, 0.0)
         used = tally(self.risks.separate)
-        sources = source, *DisplacedMeans.of([(risk, risk, count) for risk, count in used])
+        sources = (
+            source,
+            *DisplacedMeans.of(
+                [(risk, risk, count) for risk, count in used], self.factor.raises_all
+            ),
+        )
         method = f"the conditional {name}, by quadrature"
-        return Estimate(body, far, facts, sources, method).checked()
+        return fit(body, far, facts, sources, method)
 
 
 def bounding_factor(risks: Marginals, dependence: Dependence) -> Factor | None:

@@ -29,6 +29,7 @@ from riskorder.risks.accuracy import Accuracy
 from riskorder.risks.approximate.estimate import Estimate
 from riskorder.risks.approximate.facts import Facts, LowestAtom, Tabulated
 from riskorder.risks.approximate.far_tail import FarTail, large_terms
+from riskorder.risks.approximate.fit import fit
 from riskorder.risks.base import Risk, is_constant
 from riskorder.risks.discrete import from_atoms, table_of, tables_of
 from riskorder.risks.discretization import LeftEnd, has_heavy_tail
@@ -354,6 +355,6 @@ class FactorLattices:
             source = attrs.evolve(
                 source, likely=np.minimum(source.likely, np.diff(nodes) / 30 + resolution)
             )
-        sources = source, *Displaced.of(enclosed)
+        sources = source, *Displaced.of(enclosed, self.factor.raises_all)
         method = f"quadrature over the factor at {len(self.weights):,} nodes, on lattices"
-        return Estimate(body, far, facts, sources, method).checked()
+        return fit(body, far, facts, sources, method)

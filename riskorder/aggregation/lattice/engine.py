@@ -37,7 +37,7 @@ class SpreadColumns(Engine):
         summands = self.marginals.summands
         assert summands
         if self.marginals.separate:
-            facts = facts._replace(limits=BookLimits.of(summands.laws, facts.support[0]))
+            facts = facts._replace(limits=BookLimits(summands.laws, facts.support[0]))
         return spread_sum(summands, facts, self.settings.step)
 
     def shares(self, total: Risk, g: Distortion) -> Shares:

@@ -16,7 +16,8 @@ from riskorder.risks.accuracy import Accuracy
 from riskorder.risks.approximate.enclosures import Errors
 from riskorder.risks.approximate.estimate import Estimate
 from riskorder.risks.approximate.facts import ErrorSource, Facts
-from riskorder.risks.approximate.far_tail import FarTail
+from riskorder.risks.approximate.far_tail import FarTail, LargeTerm
+from riskorder.risks.approximate.fit import fit
 from riskorder.risks.approximate.target import NARROWEST_TAIL, TARGET, WIDEST_TAIL
 from riskorder.risks.base import Risk
 from riskorder.risks.discrete import DiscreteRisk, from_sorted_atoms
@@ -36,6 +37,7 @@ class Spreading(ErrorSource):
     """The terms were spread onto lattices."""
 
     joined: JoinedGrids
+    is_chosen: bool = False  # by the user; any other step is as small as can be afforded
 
     def errors(self, estimate: Risk, d: Array) -> Errors:
         misplaced = estimate._accuracy.slack(d) * self.joined.sf(d)
@@ -44,6 +46,9 @@ class Spreading(ErrorSource):
     def likely_error(self, estimate: Risk, levels: Levels, x: Array) -> Array:
         tails = np.minimum(levels.below, levels.above)
         return self.joined.errors(x)[0] / tails + self.joined.resolution(x)
+
+    def remedies(self, levels: Levels) -> list[str]:
+        return ["pass a smaller step= to the sum or compound risk, or none"] * self.is_chosen
 
 
 def least_step(*amounts: float) -> float:
@@ -78,7 +83,7 @@ def estimate(
     facts: Facts,
     accuracy: Accuracy,
     sources: Sequence[ErrorSource] = (),
-    large_terms: Callable[[float], Iterable[tuple[Risk, float]]] = lambda _: (),
+    large_terms: Callable[[float], Iterable[LargeTerm]] = lambda _: (),
     levels: Levels = CHECKED[1],
 ) -> Estimate:
     """`large_terms` gives each term with the amount that takes the sum to a point alone."""
@@ -94,7 +99,7 @@ def estimate(
     if end < facts.support[1]:
         far = FarTail.fitted(end, float(masses[-1]), joined.last.unseen, large_terms(end))
     method = f"lattice of step {grids[0].step:g}{', coarser in the tail' * bool(joined.bridges)}"
-    return Estimate(body, far, facts, (Spreading(joined), *sources), method).checked()
+    return fit(body, far, facts, (Spreading(joined, not finer), *sources), method)
 
 
 def _in_order(grids: list[Grid]) -> list[Grid]:

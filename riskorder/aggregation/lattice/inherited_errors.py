@@ -7,6 +7,7 @@ import math
 import attrs
 import numpy as np
 
+from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import Array
 from riskorder.risks.approximate.enclosures import Errors
 from riskorder.risks.approximate.facts import ErrorSource
@@ -54,6 +55,9 @@ class Inherited(ErrorSource):
         rates = _RATES[:, None]
         errors = np.expm1(rates) * estimate._stop_loss(d) + np.exp(rates) * amounts
         return Errors.none(len(d)).widened(errors.min(axis=0))
+
+    def remedies(self, levels: Levels) -> list[str]:
+        return [remedy for risk, *_ in self.terms for remedy in risk._remedies(levels)]
 
 
 @attrs.frozen

@@ -23,6 +23,7 @@ from riskorder.numerics.types import EPS, Array
 from riskorder.risks.accuracy import Accuracy, Floor
 from riskorder.risks.approximate.estimate import Estimate
 from riskorder.risks.approximate.facts import ErrorSource, Facts
+from riskorder.risks.approximate.far_tail import LargeTerm
 from riskorder.risks.base import Risk
 from riskorder.risks.discretization import LeftEnd, spread
 
@@ -249,10 +250,13 @@ class _Lattices:
             sources.append((InheritedByClaims if is_plain else Inherited)(enclosed, most))
         return sources
 
-    def large_terms(self, top: float) -> list[tuple[Risk, float]]:
+    def large_terms(self, top: float) -> list[LargeTerm]:
         excess = top - self.origin - float(self.expected @ self.means)
         usual = self.origins + self.means * self.fixed
-        return [(term.risk, excess + own) for term, own in zip(self.terms, usual.tolist())]
+        return [
+            LargeTerm(term.risk, excess + own, term.expected)
+            for term, own in zip(self.terms, usual.tolist())
+        ]
 
 
 def lattice_sum(

@@ -7,7 +7,7 @@ along a line. Premiums are convex, so those at about a thousand retentions enclo
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +28,7 @@ from riskorder.risks.accuracy import Accuracy
 from riskorder.risks.approximate.estimate import Estimate
 from riskorder.risks.approximate.facts import ATOMS_A_CELL, BetweenNodes, Facts
 from riskorder.risks.approximate.far_tail import FarTail, large_terms
+from riskorder.risks.approximate.fit import fit
 from riskorder.risks.approximate.target import NARROWEST_TAIL, WIDEST_TAIL
 from riskorder.risks.base import Risk
 from riskorder.risks.discrete import from_atoms, table_of, tables_of
@@ -114,6 +115,10 @@ def _simplified(risk: Risk) -> Risk:
     return Smoothed.of(risk) if risk._accuracy.enclosed or risk._inverts_quantiles else risk
 
 
+def _displaced(copula: Ranked, risks: Sequence[Risk], used: Sequence[Risk]) -> Sequence[Displaced]:
+    return Displaced.of([(*each, 1) for each in zip(risks, used)], copula._traits.rise_together)
+
+
 def _need(nodes: Array, sizes: Array, cdf: Array, sf: Array) -> Array:
     """Each cell's error relative to `sizes`, weighted by how much its level matters."""
     bends = np.abs(np.diff(np.r_[1.0, sf, sf[-1]]))
@@ -171,11 +176,9 @@ def pair_sum(copula: Ranked, risks: tuple[Risk, ...], facts: Facts) -> Estimate:
         terms = large_terms(risks, end)
         far = FarTail.fitted(end, masses[-1], math.inf if any(infinite) else small[-1], terms)
     chords = Chords(nodes, curve - constant * any(infinite), errors, sf)
-    sources = BetweenNodes(chords), *Displaced.of([(*each, 1) for each in zip(risks, used)])
+    sources = BetweenNodes(chords), *_displaced(copula, risks, used)
     table = from_atoms(values, masses, Accuracy(max(risk._accuracy.kind for risk in risks)))
-    return Estimate(
-        table, far, facts, sources, f"quadrature at {len(nodes):,} retentions"
-    ).checked()
+    return fit(table, far, facts, sources, f"quadrature at {len(nodes):,} retentions")
 
 
 class CopulaPair(Engine):
@@ -190,9 +193,9 @@ class CopulaPair(Engine):
         # Two tables whose joint law is too long to list.
         used = RiskList(tuple(pooled(risk, _POOLED_ATOMS) for risk in risks))
         table = ListedOutcomes(used, self.dependence, self.settings).table()
-        sources = Displaced.of([(*each, 1) for each in zip(risks, used)])
+        sources = _displaced(self.dependence, risks, used)
         method = f"marginals pooled into {_POOLED_ATOMS:,} atoms"
-        return Estimate(table, None, facts, sources, method).checked()
+        return fit(table, None, facts, sources, method)
 
     def shares(self, total: Risk, g: Distortion) -> Shares:
         return shares_by_conditioning(self, total, g)

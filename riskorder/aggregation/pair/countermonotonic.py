@@ -23,6 +23,7 @@ from riskorder.risks.accuracy import Accuracy
 from riskorder.risks.approximate.enclosures import Errors
 from riskorder.risks.approximate.estimate import Estimate
 from riskorder.risks.approximate.facts import ErrorSource, Facts
+from riskorder.risks.approximate.fit import fit
 from riskorder.risks.base import Risk
 from riskorder.risks.combinations.base import summed_ends
 from riskorder.risks.combinations.covariances import jump_levels
@@ -151,8 +152,8 @@ def opposite_sum(x: Risk, y: Risk, facts: Facts) -> Estimate:
     weights = masses.sum(axis=0) * np.maximum(highs - lows, 0.0) / 4
     source = _Straddles(_Weights.of(lows, weights), _Weights.of(highs, weights), missed)
     method = f"quadrature on {len(lows):,} cells of the common level"
-    sources = source, *Displaced.of([(x, used[0], 1), (y, used[1], 1)])
-    return Estimate(body, None, facts, sources, method).checked()
+    sources = source, *Displaced.of([(x, used[0], 1), (y, used[1], 1)], rise_together=False)
+    return fit(body, None, facts, sources, method)
 
 
 class CountermonotonicPair(Engine):

@@ -28,6 +28,7 @@ from riskorder.risks.approximate.enclosures import Errors
 from riskorder.risks.approximate.estimate import Estimate
 from riskorder.risks.approximate.facts import ErrorSource, Facts, NoLimits
 from riskorder.risks.approximate.far_tail import FarTail, large_terms
+from riskorder.risks.approximate.fit import fit
 from riskorder.risks.base import Risk
 from riskorder.risks.combinations.comonotonic import comonotonic_sum
 from riskorder.risks.discrete import DiscreteRisk, from_atoms
@@ -157,9 +158,14 @@ def simulated_sum(
         far = FarTail.fitted(end, mass, (values[-1] - end) * mass, large_terms(risks, end))
         values[-1] = end
     body = from_atoms(values, masses, Accuracy(Kind.SIMULATED))
-    sources = source, *Displaced.of([(risk, risk, count) for risk, count in distinct])
+    sources = (
+        source,
+        *Displaced.of(
+            [(risk, risk, count) for risk, count in distinct], dependence._traits.rise_together
+        ),
+    )
     method = (
         f"quasi-Monte Carlo, {len(sums):,} points, seed {settings.seed}, statistical "
         f"{_CONFIDENCE:.1%} bounds"
     )
-    return Estimate(body, far, facts, sources, method).checked()
+    return fit(body, far, facts, sources, method)

@@ -49,6 +49,11 @@ class Factor(abc.ABC):
         """The best that can be afforded."""
         return FINE
 
+    @property
+    def raises_all(self) -> bool:
+        """Whether it moves all the risks in one direction, so that they rise together."""
+        return True
+
     @abc.abstractmethod
     def marks(self, levels: Levels, members: Integers) -> Array:
         """What `given` needs to know of these risks at these levels: a column each."""

@@ -44,6 +44,10 @@ class NormalFactor(Factor):
     def precision(self) -> Precision:
         return FINE if math.isinf(self.df) else COARSE
 
+    @property
+    def raises_all(self) -> bool:
+        return math.isinf(self.df) and bool(self.loadings.min() >= 0 or self.loadings.max() <= 0)
+
     def kinds(self, members: Integers) -> Array:
         return self.loadings[members]
 

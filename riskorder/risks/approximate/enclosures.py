@@ -6,6 +6,7 @@ the survival function, and with that the quantiles, tail values and certainty eq
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
@@ -13,6 +14,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from riskorder.distortions.base import Distortion
+from riskorder.errors import UndecidedError
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import EPS, Array, Bounds, Function, Mask
 from riskorder.risks.fallbacks import MESH_LEVELS
@@ -211,6 +213,8 @@ def tail_mean_bounds(risk: Kernels, levels: Levels) -> Bounds:
         lower[inner] -= under / levels.above + rounding
         upper[inner] += over / levels.above + rounding
         lower[inner] = np.maximum(lower[inner], risk._quantile_bounds(levels)[0])
+        with contextlib.suppress(UndecidedError):
+            lower = np.maximum(lower, risk.mean() - risk._mean_error - risk._mean_rounding)
     return np.minimum(lower, values), np.maximum(np.minimum(upper, risk.support()[1]), values)
 
 

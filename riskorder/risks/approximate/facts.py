@@ -13,7 +13,7 @@ import numpy as np
 from riskorder.errors import UndecidedError
 from riskorder.numerics.chords import Chords
 from riskorder.numerics.levels import Levels
-from riskorder.numerics.types import Array
+from riskorder.numerics.types import Array, Bounds
 from riskorder.risks import fallbacks
 from riskorder.risks.approximate.enclosures import Errors
 from riskorder.risks.base import Risk
@@ -56,6 +56,17 @@ class TailLimits(Protocol):
 
     def ceiling(self, x: Array, right: bool) -> Array:
         """At least P(X > x), or on the left P(-X > x)."""
+
+    def comonotonic(self) -> Risk | None:
+        """The comonotonic sum of the terms, if their number is fixed."""
+
+
+class SurvivalBand(Protocol):
+    """Bounds that an engine has directly, and need not derive from those on the premiums."""
+
+    def sf_bounds(self, x: Array) -> Bounds: ...
+
+    def quantile_bounds(self, levels: Levels) -> Bounds: ...
 
 
 class Facts(NamedTuple):
@@ -102,6 +113,10 @@ class ErrorSource(abc.ABC):
         """About how far this moves the quantiles x and the tail values at these levels."""
         return np.maximum(*self.errors(estimate, x)) / np.minimum(levels.below, levels.above)
 
+    def remedies(self, levels: Levels) -> list[str]:
+        """What a user can do to make this error smaller, if anything."""
+        return []
+
 
 @attrs.frozen(slots=False, eq=False)
 class Tabulated(ErrorSource):
@@ -110,6 +125,7 @@ class Tabulated(ErrorSource):
     points: Array
     sizes: Array
     likely: Array  # the errors of quantiles and tail values
+    remedy: str = ""
 
     @classmethod
     def of(cls, points: Array, sf: Array, sizes: Array, resolution: Array | float) -> Tabulated:
@@ -125,6 +141,9 @@ class Tabulated(ErrorSource):
 
     def likely_error(self, estimate: Risk, levels: Levels, x: Array) -> Array:
         return self._at(self.likely, x)
+
+    def remedies(self, levels: Levels) -> list[str]:
+        return [self.remedy] if self.remedy else []
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -155,3 +174,6 @@ class NoLimits:
 
     def ceiling(self, x: Array, right: bool) -> Array:
         return np.ones(len(x))
+
+    def comonotonic(self) -> Risk | None:
+        return None

@@ -8,12 +8,13 @@ from collections.abc import Callable, Sequence
 import attrs
 import numpy as np
 
-from riskorder.numerics.atoms import masses_between
+from riskorder.numerics.atoms import masses_between, running_sum
 from riskorder.numerics.counts import Count, PanjerCount
 from riskorder.numerics.law_columns import LawColumns
 from riskorder.numerics.types import Array
-from riskorder.risks.approximate.facts import NoLimits
+from riskorder.risks.approximate.facts import NoLimits, TailLimits
 from riskorder.risks.base import Risk
+from riskorder.risks.combinations.comonotonic import ComonotonicSum
 from riskorder.risks.combinations.largest import LargestClaim
 from riskorder.risks.discrete import DiscreteRisk, from_atoms
 from riskorder.values import cached_property
@@ -59,6 +60,9 @@ class FixedTerms:
 
     def floors(self) -> tuple[Risk, ...]:
         return self._floors
+
+    def comonotonic(self) -> Risk:
+        return ComonotonicSum(tuple(risk._moved(0.0, count) for risk, count in self.parts))
 
     def least_premium(self, d: Array) -> Array:
         """Premiums of non-negative risks are superadditive."""
@@ -106,6 +110,9 @@ class RandomTerms:
         some = float(self.number._sf(np.zeros(1))[0])
         return (LargestClaim(DiscreteRisk.two_point(1, some), self.claim, PanjerCount(some, -1.0)),)
 
+    def comonotonic(self) -> None:
+        return None
+
     def least_premium(self, d: Array) -> Array:
         return self.count.mean * self.claim._stop_loss_bounds(np.maximum(d, 0.0))[0]
 
@@ -127,16 +134,36 @@ class RandomTerms:
 _LARGEST = 1000  # summands whose own tails are kept as a floor
 
 
-@attrs.frozen
+@attrs.frozen(slots=False, eq=False)
 class BookLimits(NoLimits):
-    largest: Risk  # the lowest sum, raised by whichever one summand reaches furthest
+    """Discrete laws in columns, whose lowest values add up to `low`."""
 
-    @classmethod
-    def of(cls, laws: LawColumns, low: float) -> BookLimits:
-        rises = laws.highs - laws.lows
+    laws: LawColumns
+    low: float
+
+    @cached_property
+    def _largest(self) -> Risk:
+        """The lowest sum, raised by whichever one summand reaches furthest."""
+        laws, rises = self.laws, self.laws.highs - self.laws.lows
         order = np.argsort(rises)[-_LARGEST:]
         sf = np.maximum.accumulate(laws.masses[laws.bounds[1:] - 1][order][::-1])[::-1]
-        return cls(from_atoms(low + np.append(0.0, rises[order]), masses_between(1 - sf, sf)))
+        return from_atoms(self.low + np.append(0.0, rises[order]), masses_between(1 - sf, sf))
 
     def floors(self) -> tuple[Risk, ...]:
-        return (self.largest,)
+        return (self._largest,)
+
+    def comonotonic(self) -> Risk:
+        rises, sf = self.laws.jumps()
+        order = np.argsort(-sf)
+        values = self.low + running_sum(np.append(0.0, rises[order]))
+        return ComonotonicSum((from_atoms(values, masses_between(1 - sf[order], sf[order])),))
+
+
+@attrs.frozen
+class OnlyComonotonic(NoLimits):
+    """For a risk that is no sum of these terms, but lies below their comonotonic sum."""
+
+    terms: TailLimits
+
+    def comonotonic(self) -> Risk | None:
+        return self.terms.comonotonic()

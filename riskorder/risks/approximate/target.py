@@ -19,10 +19,6 @@ TARGET = 1e-3
 WIDEST_TAIL, NARROWEST_TAIL = 0.1, 0.001
 # Further out no target is promised, but a number that may be this far off is still flagged.
 _FAR_TARGET = 1e-2
-_WAYS_OUT = {
-    Kind.ENCLOSED: "pass a smaller step= to the sum or compound risk, or work with the bounds",
-    Kind.SIMULATED: "pass a larger size= to total(), or work with the bounds",
-}
 
 
 def check(risk: Kernels, levels: Levels, values: Array) -> None:
@@ -45,9 +41,13 @@ def check(risk: Kernels, levels: Levels, values: Array) -> None:
     errors = np.minimum(errors, np.maximum(upper - values, values - lower))
     if (missed := np.flatnonzero(errors > allowed)).size:
         i = missed[0]
+        # A simulation's bounds are its error. Any other bounds are far wider than that.
+        if risk._accuracy.kind is Kind.SIMULATED:
+            errors = np.maximum(upper - values, values - lower)
+        ways = [*dict.fromkeys(risk._remedies(levels.select(missed[:1]))), "work with the bounds"]
         warn(
             f"{values[i]:.8g}, at level {levels.below[i]:.12g}, may be off by {errors[i]:.2g}, "
             f"more than {share[i]:.1%} of its distance from the median ({risk._method}); "
-            f"{_WAYS_OUT[risk._accuracy.kind]}: {lower[i]:.8g} to {upper[i]:.8g}",
+            f"{', or '.join(ways)}: {lower[i]:.8g} to {upper[i]:.8g}",
             AccuracyWarning,
         )

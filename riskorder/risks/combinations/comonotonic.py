@@ -19,7 +19,7 @@ from riskorder.risks.approximate.enclosures import Errors, around
 from riskorder.risks.base import Risk, has_finite_mean, is_constant
 from riskorder.risks.combinations.base import DirectSum, summed_ends
 from riskorder.risks.combinations.covariances import comonotonic_covariances, jump_levels
-from riskorder.risks.combinations.quantile_inverse import MAX_SOLVED, QuantileInverse
+from riskorder.risks.combinations.quantile_inverse import QuantileInverse
 from riskorder.risks.computed import node_of, tabulated
 from riskorder.risks.conversion import RiskLike, as_risks
 from riskorder.risks.discrete import DiscreteRisk, from_atoms, is_table, table_of
@@ -32,8 +32,6 @@ from riskorder.risks.families.pareto import Pareto
 from riskorder.risks.families.uniform import Uniform
 from riskorder.risks.pricing import price, price_bounds
 from riskorder.values import cached_property, tally
-
-_BLOCK = 64  # rows that are worked out together, since a call costs more than a row
 
 
 @attrs.frozen(slots=False, repr=False)
@@ -109,9 +107,9 @@ class ComonotonicSum(DirectSum):
     def _inverse(self) -> QuantileInverse:
         return QuantileInverse(self.risks, self._jumps, self._accuracy.enclosed)
 
-    def _levels(self, x: Array, solve: bool = True) -> Levels:
+    def _levels(self, x: Array) -> Levels:
         x = x + self._accuracy.slack(x) * bool(len(self._kinks()))
-        return self._inverse.levels(x, x >= self._median, solve)
+        return self._inverse.levels(x, x >= self._median)
 
     def _sf(self, x: Array) -> Array:
         return self._levels(x).above if len(x) else x
@@ -162,57 +160,32 @@ class ComonotonicSum(DirectSum):
         inner = _inner(levels)
         return np.array([risk._quantile(inner) for risk in self.risks]).clip(-1e300, 1e300)
 
-    def _curves(self, retentions: Array) -> Array:
-        return np.array([risk._premium_curve(at) for risk, at in zip(self.risks, retentions)])
-
-    @cached_property
-    def _known_shortfalls(self) -> Array:
-        return np.full(2 * len(self._inverse.tails), np.nan)
-
-    def _shortfalls(self, rows: Integers) -> Array:
-        """The `under` of the tail errors at these rows of the table.
-
-        Each takes a search over the parts' premiums, and nested searches ask for the same rows.
-        """
-        known = self._known_shortfalls
-        if len(blocks := np.unique(rows[np.isnan(known[rows])] // _BLOCK)):
-            new = np.add.outer(blocks * _BLOCK, np.arange(_BLOCK)).ravel().clip(max=len(known) - 1)
-            known[new] = self._tail_errors(_inner(self._inverse.levels_of(new))).under
-        return known[rows]
-
     def _premium_errors(self, d: Array) -> Errors:
         """The premium is the largest (tail value - d) * tail, and the least over splits of d."""
         if self._accuracy.exact:
             return Errors.none(len(d))
-        if self._inverse.stepped:
-            errors = self._errors_from_table(d)
-        else:  # every level is solved for
-            errors = self._tail_errors(_inner(self._levels(d)))
+        d = d.clip(*np.clip(self.support(), -1e300, 1e300))
+        levels = self._levels(d)
+        retentions, (under, over) = self._retentions(levels), Errors.none(len(d))
+        split = self._split_between_rows(d) if self._inverse.stepped else retentions
+        for risk, own, at in zip(self.risks, retentions, split):
+            if not risk._accuracy.enclosed:  # a table that is cut off has one error at all levels
+                under += risk._premium_errors(own).under
+            else:
+                under += risk._tail_error_curves.under(levels.above)
+            curve = risk._premium_curve(np.append(at, own))
+            over += curve[: len(d)] - curve[len(d) :] + (at - own) * levels.above
+            over += risk._premium_errors(at).over
+        errors = Errors(under, np.maximum(over, 0.0))
         return errors if has_finite_mean(self) else errors.widened(self._mean_error)
 
-    def _errors_from_table(self, d: Array) -> Errors:
-        """From the tail value at the nearest row, and a split of d between the rows around it."""
-        d, right = d.clip(*np.clip(self.support(), -1e300, 1e300)), d >= self._median
-        rows = self._inverse.rows_around(d, right)
+    def _split_between_rows(self, d: Array) -> Array:
+        """Retentions that add up to d, between the parts' quantiles at the nearest two rows."""
+        rows = self._inverse.rows_around(d, d >= self._median)
         outer, inner = (self._retentions(self._inverse.levels_of(each)) for each in rows)
         spans = (outer - inner).sum(axis=0)
         shares = np.divide(d - inner.sum(axis=0), spans, out=np.zeros(len(d)), where=spans != 0)
-        split = inner + (outer - inner) * shares.clip(0, 1)
-        at_split = self._curves(split)
-
-        def gap(levels: Levels, retentions: Array) -> Array:
-            """From what these levels give up to what the split gives."""
-            falls = (at_split - self._curves(retentions)).sum(axis=0)
-            return np.asarray(falls + (d - retentions.sum(axis=0)) * levels.above)
-
-        # The computed premium has one of these levels, by how many were asked for with it.
-        used = [self._levels(d, solve) for solve in {False, len(d) <= MAX_SOLVED}]
-        gaps = np.array([gap(levels, self._retentions(levels)) for levels in used])
-        nearest = np.where(shares > 0.5, *rows)
-        under = gap(self._inverse.levels_of(nearest), np.where(shares > 0.5, outer, inner))
-        under += self._shortfalls(nearest) - gaps.min(axis=0)
-        over = sum(risk._premium_errors(at).over for risk, at in zip(self.risks, split))
-        return Errors(*np.maximum([under, over + gaps.max(axis=0)], 0.0))
+        return np.asarray(inner + (outer - inner) * shares.clip(0, 1))
 
     def _sf_bounds(self, x: Array) -> Bounds:
         if self._accuracy.exact:

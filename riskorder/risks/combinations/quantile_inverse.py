@@ -77,7 +77,7 @@ class QuantileInverse:
     def levels_of(self, rows: Integers) -> Levels:
         return _levels(self.tails[rows % len(self.tails)], rows >= len(self.tails))
 
-    def levels(self, x: Array, right: Mask, solve: bool = True) -> Levels:
+    def levels(self, x: Array, right: Mask) -> Levels:
         """`right` marks the points from the median on."""
         cell, outer, inner = self._cells(x, right)
         low, high = self.tails[outer], np.where(cell == 1, 0.0, self.tails[inner])
@@ -101,7 +101,7 @@ class QuantileInverse:
             reached = self._sum(tail, right[open_[at]]) <= x[open_[at]]
             return np.asarray(reached == right[open_[at]])
 
-        if not len(open_) or (self.stepped and (len(x) > MAX_SOLVED or not solve)):
+        if not len(open_) or (self.stepped and len(x) > MAX_SOLVED):
             return _levels(tails, right)
         logs, found = secant_roots(
             lambda y, at: self._sum(np.exp(y), right[open_[at]]) - x[open_[at]],

@@ -19,6 +19,7 @@ from riskorder.risks.approximate.enclosures import Errors
 from riskorder.risks.approximate.estimate import Estimate
 from riskorder.risks.approximate.facts import ErrorSource, Facts
 from riskorder.risks.approximate.far_tail import FarTail
+from riskorder.risks.approximate.fit import fit
 from riskorder.risks.base import Risk
 from riskorder.risks.computed import Computed
 from riskorder.risks.discrete import constant, from_atoms
@@ -178,6 +179,9 @@ class _PowerLimits(NamedTuple):
             return np.ones(len(x))
         return 2 * self.far.sf(x) if self.far else np.zeros(len(x))
 
+    def comonotonic(self) -> None:
+        return None
+
 
 def _check_mass(found: float, label: str) -> float:
     """How much of the mass was not found. Only rounding is put right by rescaling."""
@@ -210,7 +214,7 @@ def _in_panels(
     tails = (), (far.shape,) if far else ()
     facts = Facts(ends, mean, error, None, tails, (False, math.isinf(mean)), _PowerLimits(far))
     method = f"{label}, in panels beyond {_MAX_REACH:,} from its centre"
-    return Estimate(body, far, facts, (_Panels(panels, max(rounding, error / abs(mean))),), method)
+    return fit(body, far, facts, (_Panels(panels, max(rounding, error / abs(mean))),), method)
 
 
 def _listing(dist: Any, label: str, count: PanjerCount | None, ends: tuple[float, float]) -> Risk:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import attrs
 import numpy as np
 
@@ -118,21 +116,11 @@ class Affine(Transform):
         return self.shift + self.scale * price(self.base, g if self.scale > 0 else g.dual())
 
     def _premium_errors(self, d: Array) -> Errors:
-        errors = self.base._premium_errors(y := self._undone(d)).times(abs(self.scale))
-        return self._with_mirroring(errors, lambda: y)
+        return self._scaled_errors(self.base._premium_errors(self._undone(d)))
 
-    def _with_mirroring(self, errors: Errors, points: Callable[[], Array]) -> Errors:
-        """A premium of -X is one of X less its mean, which an enclosed law may also miss.
-
-        The base's `points` can take a search, so they are asked for only then.
-        """
-        if self.scale > 0:
-            return errors
-        if not (self._accuracy.enclosed and has_finite_mean(self)):
-            return errors.widened(self._mean_error)
-        base, y = self.base, np.clip(points(), *np.clip(self.base.support(), -1e300, 1e300))
-        missed = np.abs(base._stop_loss(y) - base._deficit(y) - (base.mean() - y))
-        return errors.widened(self._mean_error - self.scale * missed)
+    def _scaled_errors(self, errors: Errors) -> Errors:
+        """A premium of -X is one of X less its mean, so it has the errors of both."""
+        return errors.times(abs(self.scale)).widened(self._mean_error * (self.scale < 0))
 
     def _sf_bounds(self, x: Array) -> Bounds:
         y = self._undone(x)
@@ -147,8 +135,7 @@ class Affine(Transform):
         return self.base._sf_bounds(self._just_before(y))
 
     def _tail_errors(self, levels: Levels) -> Errors:
-        errors = self.base._tail_errors(own := self._base_levels(levels)).times(abs(self.scale))
-        return self._with_mirroring(errors, lambda: self.base._quantile(own))
+        return self._scaled_errors(self.base._tail_errors(self._base_levels(levels)))
 
     def _certainty_equivalent_bounds(self, g: Distortion) -> tuple[float, float]:
         bounds = price_bounds(self.base, g if self.scale > 0 else g.dual())
