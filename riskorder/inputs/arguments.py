@@ -170,7 +170,8 @@ def as_count(name: str, value: Any, least: int = 0) -> int:
         raise InvalidInputError(
             f"{name} is {shown(value)}: it must be a whole number, at least {least}"
         )
-    return int(number)
+    # A float would round a large seed.
+    return int(value) if isinstance(value, int | np.integer) else int(number)
 
 
 def check_probabilities(name: str, array: Array) -> Array:

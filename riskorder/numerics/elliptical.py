@@ -75,3 +75,9 @@ def square_root(covariance: Array) -> Array:
     values, vectors = np.linalg.eigh(covariance)
     values = np.where(values > 8 * EPS * len(values) * values[-1], values, 0.0)
     return np.asarray((vectors * np.sqrt(values))[:, ::-1])
+
+
+def symmetric_root(covariance: Array) -> Array:
+    """The square root that is continuous in the matrix, as eigenvectors alone are not."""
+    values, vectors = np.linalg.eigh(covariance)
+    return np.asarray((vectors * np.sqrt(values.clip(0))) @ vectors.T)

@@ -19,7 +19,7 @@ class Lookup(NamedTuple):
         return cells, places - cells
 
     def between(self, cells: Integers, shares: Array) -> Array:
-        return np.asarray(self.values[cells] + shares * np.diff(self.values)[cells])
+        return np.asarray(self.values[cells] * (1 - shares) + self.values[cells + 1] * shares)
 
     def __call__(self, x: Array) -> Array:
         return self.between(*self.cells(x))

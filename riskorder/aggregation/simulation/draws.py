@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from riskorder.aggregation.engine import Settings
-from riskorder.aggregation.simulation.importance import tail_draws
+from riskorder.aggregation.simulation.importance import Sampler
 from riskorder.dependence.ranked import Ranked
 from riskorder.errors import TooLargeError
 from riskorder.inputs.correlations import check_size_without_factor
@@ -17,16 +16,18 @@ from riskorder.numerics.levels import Levels
 from riskorder.numerics.lookup import Lookup
 from riskorder.numerics.types import Array
 from riskorder.risks.base import Risk
+from riskorder.risks.marginals import Marginals
 from riskorder.values import tally, tally_key
 
-MAX_SIZE = 2**24
-_MAX_VALUES = 2**28  # draws times risks; a sixteenth of them are held at a time
-REPLICATES = 16
+MAX_SIZE = 2**24  # draws, whose sums and weights take 270 MB
+_MAX_VALUES = 2**28  # draws times risks, which take about fifteen seconds
+# By default: values that take a second or two, within these numbers of draws. The number depends on
+# nothing but the number of risks, so that two models with one seed share all their draws.
+_USUAL_VALUES, _FEWEST, _MOST = 2**25, 2**15, 2**21
+REPLICATES = 16  # enough for their spread to be known to a fifth
 #: Each risk is capped where its tail has this probability; the rest of its mean is known.
 CAP = 1e-12
-# Logits. Between these a smooth quantile function is straight to within 3e-6 of its tail's scale.
-_FIRST, _STEP = -20.0, 0.005
-_LOGITS = np.arange(_FIRST, -math.log(CAP) + 2 * _STEP, _STEP)
+_BATCH = 2**17  # values at a time, which stay in the cache
 
 
 def check_simulated_size(count: int, size: int | None) -> None:
@@ -35,49 +36,60 @@ def check_simulated_size(count: int, size: int | None) -> None:
         raise TooLargeError(f"size is {size:,}, past the limit of {most:,} for {count:,} risks")
 
 
-class _Quantiles:
-    """A risk's capped quantiles: from a table where that is smooth, since formulas can be slow."""
+class _Losses:
+    """A risk's capped quantiles on a sampler's grid: interpolated, except where they bend."""
 
-    def __init__(self, risk: Risk) -> None:
+    def __init__(self, risk: Risk, levels: Levels) -> None:
         self.risk, self.cap = risk, min(risk._exceeded_with(CAP), 1e280)
-        values = risk._quantile(Levels.from_logits(_LOGITS)).clip(-1e280, self.cap)
-        self.table, rises = Lookup(_FIRST, _STEP, values), np.diff(values)
-        bent = np.abs(np.diff(rises)) > 0.02 * (rises[1:] + rises[:-1])
-        self.rough = (np.append(bent, False) | np.append(False, bent)) & (rises > 0)
-        self.rough[0] = True  # for the points before it
+        self.logits = Lookup(0.0, 1.0, levels.logits())
+        self.values = self._exact(levels)
+        self.rises = rises = np.diff(self.values)
+        # An approximate law's own small steps are no bends that matter.
+        allowed = (0.4 if risk._accuracy.enclosed else 0.02) * (rises[1:] + rises[:-1])
+        bent = np.abs(np.diff(rises)) > allowed
+        self.bent = (np.append(bent, False) | np.append(False, bent)) & (rises > 0)
 
-    def __call__(self, logits: Array) -> Array:
-        cells, shares = self.table.cells(logits)
-        losses = self.table.between(cells, shares)
-        if len(at := np.flatnonzero(self.rough[cells])):
-            losses[at] = self.risk._quantile(Levels.from_logits(logits[at])).clip(-1e280, self.cap)
+    def _exact(self, levels: Levels) -> Array:
+        return self.risk._quantile(levels).clip(-1e280, self.cap)
+
+    def __call__(self, places: Array) -> Array:
+        cells = places.astype(np.int64)
+        losses = self.values.take(cells) + (places - cells) * self.rises.take(cells)
+        if len(at := np.flatnonzero(self.bent.take(cells))):
+            losses[at] = self._exact(Levels.from_logits(self.logits(places[at])))
         return np.asarray(losses)
 
 
-class Replicate(NamedTuple):
-    """A row a draw, and a column a risk."""
+class Batch(NamedTuple):
+    """A row for each risk, and a column for each draw."""
 
-    logits: Array
+    places: Array
     losses: Array
     weights: Array
 
 
-def replicates(
-    dependence: Ranked, risks: Sequence[Risk], settings: Settings
-) -> Iterator[Replicate]:
-    from scipy.stats import qmc  # slow to import
+class Simulator:
+    def __init__(self, dependence: Ranked, risks: Marginals) -> None:
+        listed = list(risks)  # each distinct risk must stay one object, even if it has no hash
+        distinct, usual = [risk for risk, _ in tally(listed)], np.array([0.5, 1e-4])
+        sizes = {tally_key(risk): np.ptp(risk._isf(usual).clip(max=1e280)) for risk in distinct}
+        self.sampler = Sampler.of(dependence, np.array([sizes[tally_key(r)] for r in listed]))
+        tables = {tally_key(risk): _Losses(risk, self.sampler.levels) for risk in distinct}
+        self.losses = [tables[tally_key(risk)] for risk in listed]
 
-    check_simulated_size(len(risks), settings.size)
-    # The default sizes keep the work to a second or a few.
-    size = settings.size or (2**18 if len(risks) <= 100 else 2**15)
-    exponent = max(math.ceil(math.log2(size / REPLICATES)), 6)
-    listed = list(risks)
-    tables = {tally_key(risk): _Quantiles(risk) for risk, _ in tally(listed)}
-    quantiles = [tables[tally_key(risk)] for risk in listed]
-    sizes = np.array([np.ptp(own(np.array([0.0, 9.0]))) for own in quantiles])
-    rng = np.random.default_rng(settings.seed)
-    for _ in range(REPLICATES):
-        uniforms = qmc.Sobol(len(risks) + 3, bits=52, rng=rng).random_base2(exponent)
-        logits, weights = tail_draws(dependence, uniforms.clip(2.0**-53), sizes)
-        losses = np.column_stack([own(column) for own, column in zip(quantiles, logits.T)])
-        yield Replicate(logits, losses, weights)
+    def replicates(self, seed: int, size: int | None) -> Iterator[Iterator[Batch]]:
+        """Independent sets of draws, which are together at least `size` many."""
+        from scipy.stats import qmc  # slow to import
+
+        count, rng = len(self.losses), np.random.default_rng(seed)
+        check_simulated_size(count, size)
+        usual = min(max(2 ** math.ceil(math.log2(_USUAL_VALUES / count)), _FEWEST), _MOST)
+        each = 2 ** max(math.ceil(math.log2((size or usual) / REPLICATES)), 6)
+        batch = min(2 ** max(int(math.log2(_BATCH / count)), 11), each)
+        for _ in range(REPLICATES):
+            sequence = qmc.Sobol(count + 3, bits=52, rng=rng)
+            yield map(self._batch, map(sequence.random, [batch] * (each // batch)))
+
+    def _batch(self, uniforms: Array) -> Batch:
+        places, weights = self.sampler.draws(np.maximum(uniforms, 2.0**-53, out=uniforms))
+        return Batch(places, np.array([own(row) for own, row in zip(self.losses, places)]), weights)

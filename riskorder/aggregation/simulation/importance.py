@@ -1,10 +1,16 @@
-"""Importance sampling of tails.
+"""Draws that favour the tails, with the weights that undo that.
 
-Some draws are plain. In each of the others, one variable's tail probability is raised to the power
-9, and the rest follow it as they should. A draw's weight is then a function of those variables'
-levels alone, and at most 4 (Arbenz, Cambou and Hofert).
+Some draws are plain. In each of the others one variable is pushed into its tail, and the rest
+follow it as the copula says. The draws' density is then the true one times a known function of
+those variables' levels, whose reciprocal is the weight. Since some draws are plain, no weight
+exceeds 1 / `_PLAIN`.
+
+A draw is given by its places on a grid of levels, so that losses and weights are looked up.
 """
 
+from __future__ import annotations
+
+import abc
 import functools
 import math
 from typing import NamedTuple
@@ -14,94 +20,145 @@ from scipy import special
 
 from riskorder.dependence.elliptical import Elliptical
 from riskorder.dependence.ranked import Ranked
-from riskorder.numerics.elliptical import scores
+from riskorder.numerics.atoms import masses_between
+from riskorder.numerics.elliptical import scores, symmetric_root
+from riskorder.numerics.gamma import gamma_quantile
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.lookup import Lookup
-from riskorder.numerics.types import Array, Integers
+from riskorder.numerics.special import student_tail
+from riskorder.numerics.types import TINY, Array, Integers
 
-# A fifth of the pushed draws then lie beyond 1e-6, and a twentieth beyond 1e-12.
-POWER = 9
-_PLAIN, _COMMON = 0.25, 0.3  # the shares of plain draws, and of those that push all risks at once
+_PLAIN = 0.12  # the share of plain draws: few, since the body needs no more than the tail
+_COMMON = 0.4  # and of those that push all risks at once, which is how light tails get large
+# The grid runs over these logits, with so many cells that a smooth quantile function is straight
+# within each to 3e-6 of its tail's scale.
+_FIRST, _LAST, _CELLS = -37.0, 44.0, 2**14
+# Without a formula for the risks given one of them, an input of the sampler is raised to this
+# power. A fifth of the pushed draws then lie beyond 1e-6, and a twentieth beyond 1e-12.
+_POWER = 9
 
 
 class Draws(NamedTuple):
-    """The logits of the risks' levels, a row a draw, and weights of mean 1."""
-
-    logits: Array
+    places: Array  # on the grid, with a row for each risk and a column for each draw
     weights: Array
 
 
-def shares(common: int, sizes: Array) -> Array:
+class Sampler(abc.ABC):
+    """`sizes` says how much each risk adds to the total's tail."""
+
+    #: The grid's levels.
+    levels: Levels
+
+    @staticmethod
+    def of(dependence: Ranked, sizes: Array) -> Sampler:
+        if isinstance(dependence, Elliptical):
+            return _EllipticalSampler(dependence, sizes)
+        return _WarpedSampler(dependence, sizes)
+
+    @abc.abstractmethod
+    def draws(self, uniforms: Array) -> Draws:
+        """From a row of uniforms for each draw, with three more columns than there are risks."""
+
+
+def _push_chances(common: int, sizes: Array) -> Array:
     """How often each of the `common` variables is pushed, then each risk."""
     relative = sizes / sizes.max() if sizes.max() > 0 else np.ones(len(sizes))
-    own = np.sqrt(relative) + 0.02
+    own = relative + 0.03  # a small risk may still have the heaviest tail
     return np.append(np.full(common, _COMMON / common), (1 - _PLAIN - _COMMON) * own / own.sum())
 
 
-def pushed(selector: Array, chances: Array) -> tuple[Integers, Integers]:
+def _pushed(selector: Array, chances: Array) -> tuple[Integers, Integers]:
     """The draws that are not plain, and the variable that each one pushes."""
     rows = np.flatnonzero(selector >= _PLAIN)
     return rows, np.searchsorted(_PLAIN + np.cumsum(chances)[:-1], selector[rows], "right")
 
 
-def weights_of(tails: Array, chances: Array) -> Array:
-    """For draws with these tail probabilities of the variables."""
-    return np.asarray(1 / (_PLAIN + tails ** (1 / POWER - 1) @ chances / POWER))
+def _pushed_depths(depths: Array) -> Array:
+    """The cdf of minus the logarithm of a pushed variable's tail probability.
 
-
-def warped(uniforms: Array, sizes: Array) -> tuple[Array, Array]:
-    """Independent uniforms of which one is pushed to either end, and their weights.
-
-    The first column chooses. The next two are common to all the risks.
+    Most of it lies where the target applies, from 0.1 to 0.001. A quarter reaches far out.
     """
-    inputs, chances = uniforms[:, 1:].copy(), shares(2, sizes)
-    rows, columns = pushed(uniforms[:, 0], chances)
-    chosen = inputs[rows, columns]
-    tails = (2 * np.minimum(chosen, 1 - chosen)) ** POWER / 2
-    inputs[rows, columns] = np.where(chosen < 0.5, tails, 1 - tails)
-    inputs = inputs.clip(2.0**-53, 1 - 2.0**-53)
-    return inputs, weights_of(2 * np.minimum(inputs, 1 - inputs), chances)
+    return np.asarray(0.75 * special.gammainc(5, depths / 0.9) - 0.25 * np.expm1(-depths / 12))
+
+
+class _EllipticalSampler(Sampler):
+    """Pushes one risk's score, or a sum of all the scores, and draws the rest given it.
+
+    Every step is continuous in the matrix, so with one seed the total is too.
+    """
+
+    def __init__(self, copula: Elliptical, sizes: Array) -> None:
+        self.df, matrix = copula._df, copula._matrix
+        ends = self._straightened(scores(Levels.from_logits(np.array([_FIRST, _LAST])), self.df))
+        self.first, self.step = float(ends[0]), float(np.ptp(ends)) / _CELLS
+        z = self._scores(np.arange(_CELLS + 1.0))
+        tails = (
+            special.ndtr(-s * z) if math.isinf(self.df) else student_tail(self.df, s * z)
+            for s in (-1, 1)
+        )
+        self.levels = Levels(*tails)
+        pushed = _pushed_depths(-np.log(self.levels.above))
+        self.pushed = (pushed - pushed[0]) / (pushed[-1] - pushed[0])
+        masses = masses_between(self.levels.below, self.levels.above)[1:-1]
+        self.densities = np.diff(self.pushed) / np.maximum(masses, TINY)
+        mix = sizes / sizes.max() if sizes.max() > 0 else np.ones(len(sizes))
+        if (variance := float(mix @ matrix @ mix)) < 1e-9:  # the risks offset each other
+            mix, variance = np.eye(len(mix))[0], 1.0
+        # The variables are that sum, then the scores. The largest risks get the best dimensions.
+        variables = np.vstack([mix / math.sqrt(variance), np.eye(len(mix))])
+        self.root = variables @ symmetric_root(matrix)[:, np.argsort(-sizes, kind="stable")]
+        self.slopes, self.chances = self.root @ self.root.T, _push_chances(1, sizes)
+
+    def _straightened(self, z: Array) -> Array:
+        return z if math.isinf(self.df) else np.arcsinh(z)
+
+    def _scores(self, places: Array) -> Array:
+        x = self.first + self.step * places
+        return x if math.isinf(self.df) else np.sinh(x)
+
+    def draws(self, uniforms: Array) -> Draws:
+        rows, pushed = _pushed(uniforms[:, 0], self.chances)
+        wanted = self._scores(np.interp(uniforms[rows, 1], self.pushed, np.arange(_CELLS + 1.0)))
+        normals, scales = self.root @ special.ndtri(uniforms[:, 3:]).T, np.ones(len(uniforms))
+        if math.isfinite(df := self.df):
+            # Given one score, the common scale has one more degree of freedom.
+            z = special.ndtri(uniforms[:, 2])
+            logs = _log_chi_squares(df)(z) - math.log(df)
+            logs[rows] = _log_chi_squares(df + 1)(z[rows]) - 2 * np.log(np.hypot(df**0.5, wanted))
+            scales = np.maximum(np.exp(logs / 2), 1e-150)
+        moves, columns = np.zeros(len(uniforms)), np.zeros(len(uniforms), dtype=np.int64)
+        moves[rows], columns[rows] = wanted * scales[rows] - normals[pushed, rows], pushed
+        normals += self.slopes.take(columns, axis=1) * moves
+        places = self._straightened(normals / scales if math.isfinite(df) else normals)
+        places -= self.first
+        places /= self.step
+        np.clip(places, 0, _CELLS - 1e-9, out=places)
+        densities = self.chances @ self.densities.take(places.astype(np.int64))
+        return Draws(places[1:], 1 / (_PLAIN + densities))
 
 
 @functools.lru_cache(maxsize=8)
-def _score_tables(df: float) -> tuple[Lookup, Lookup]:
-    """From logits to the inverse hyperbolic sines of scores and back: the t law is slow."""
-    logits, step = np.linspace(-45, 45, 2**15, retstep=True)
-    curve = np.arcsinh(scores(Levels.from_logits(logits), df))
-    even, even_step = np.linspace(curve[0], curve[-1], 2**15, retstep=True)
-    return Lookup(-45, step, curve), Lookup(even[0], even_step, np.interp(even, curve, logits))
+def _log_chi_squares(df: float) -> Lookup:
+    """As a function of the normal score: SciPy's inverse would take most of a draw's time."""
+    z, step = np.linspace(-8.5, 8.5, 2**14, retstep=True)
+    values = 2 * gamma_quantile(df / 2, Levels(special.ndtr(z), special.ndtr(-z)))
+    return Lookup(z[0], step, np.log(np.maximum(values, 1e-300)))
 
 
-def _elliptical_draws(copula: Elliptical, uniforms: Array, sizes: Array) -> Draws:
-    """Pushes one risk's score, or a sum of all the scores, and draws the rest given it."""
-    matrix, (to_score, to_logit) = copula._matrix, _score_tables(copula._df)
-    mix = sizes / sizes.max() if sizes.max() > 0 else np.ones(len(sizes))
-    if (variance := float(mix @ matrix @ mix)) < 1e-9:  # the risks offset each other
-        mix, variance = np.eye(len(mix))[0], 1.0
-    mix = mix / math.sqrt(variance)
-    chances = shares(1, sizes)
-    rows, columns = pushed(uniforms[:, 0], chances)
-    tails = np.maximum(uniforms[rows, 1] ** POWER, 1e-19)
-    wanted = np.sinh(to_score(-special.logit(tails)))
-    normals, scales = special.ndtri(uniforms[:, 3:]) @ copula._root.T, np.ones(len(uniforms))
-    if math.isfinite(df := copula._df):
-        # Given one score, the scale has one more degree of freedom.
-        degrees, squares = np.full(len(scales), df), np.full(len(scales), df)
-        degrees[rows], squares[rows] = df + 1, df + np.minimum(wanted**2, 1e280)
-        chi_squares = 2 * special.gammaincinv(degrees / 2, uniforms[:, 2])
-        scales = np.sqrt(np.maximum(chi_squares / squares, 1e-300))
-    normals = np.column_stack([normals @ mix, normals])
-    slopes = np.block([[np.ones((1, 1)), (matrix @ mix)[None]], [(matrix @ mix)[:, None], matrix]])
-    normals[rows] += (wanted * scales[rows] - normals[rows, columns])[:, None] * slopes[columns]
-    levels = to_logit(np.arcsinh(normals / scales[:, None]))
-    return Draws(levels[:, 1:], weights_of(special.expit(-levels), chances))
+class _WarpedSampler(Sampler):
+    """Pushes one of the copula's independent inputs to either end. The first two are common."""
 
+    def __init__(self, dependence: Ranked, sizes: Array) -> None:
+        self.dependence, self.chances = dependence, _push_chances(2, sizes)
+        self.levels = Levels.from_logits(np.linspace(_FIRST, _LAST, _CELLS + 1))
 
-def tail_draws(dependence: Ranked, uniforms: Array, sizes: Array) -> Draws:
-    """From uniforms with three columns to spare. `sizes` says what each risk adds to the tail."""
-    if isinstance(dependence, Elliptical):
-        return _elliptical_draws(dependence, uniforms, sizes)
-    inputs, weights = warped(uniforms, sizes)
-    with np.errstate(divide="ignore", over="ignore"):
-        ranks = dependence._ranks(inputs).clip(2.0**-53, 1 - 2.0**-53)
-    return Draws(special.logit(ranks), weights)
+    def draws(self, uniforms: Array) -> Draws:
+        inputs, (rows, columns) = uniforms[:, 1:].copy(), _pushed(uniforms[:, 0], self.chances)
+        chosen = inputs[rows, columns]
+        tails = (2 * np.minimum(chosen, 1 - chosen)) ** _POWER / 2
+        inputs[rows, columns] = np.where(chosen < 0.5, tails, 1 - tails)
+        inputs = inputs.clip(2.0**-53, 1 - 2.0**-53)
+        densities = (2 * np.minimum(inputs, 1 - inputs)) ** (1 / _POWER - 1) @ self.chances / _POWER
+        with np.errstate(divide="ignore", over="ignore"):
+            logits = special.logit(self.dependence._ranks(inputs).T.clip(2.0**-53, 1 - 2.0**-53))
+        return Draws((logits - _FIRST) * (_CELLS / (_LAST - _FIRST)), 1 / (_PLAIN + densities))

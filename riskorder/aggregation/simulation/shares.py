@@ -1,55 +1,46 @@
-"""Shares by simulation."""
+"""Shares by simulation.
+
+The mean weight in each cell of a risk's levels is simulated, and the cell's mass is known. So a
+share that is made mostly of rare, large losses is as steady as any other.
+"""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
-
 import numpy as np
 
-from riskorder.aggregation.engine import Settings
-from riskorder.aggregation.simulation.draws import CAP, replicates
+from riskorder.aggregation.simulation.draws import CAP, Simulator
 from riskorder.aggregation.weights import SHARE_TARGET, Density
 from riskorder.dependence.ranked import Ranked
 from riskorder.distortions.base import Distortion
 from riskorder.distortions.derived import Derived
 from riskorder.errors import AccuracyWarning, warn
-from riskorder.numerics.lookup import Lookup
-from riskorder.risks.base import Risk, has_finite_mean
-from riskorder.risks.slices import FINEST, LEVEL_MESH
+from riskorder.risks.base import has_finite_mean
+from riskorder.risks.marginals import Marginals
 
-# Draws are added in rounds of about a second, until three standard errors meet the target.
-_DRAWS, _DRAWN_VALUES, _MOST_ROUNDS = 2**19, 2**23, 10
+# Draws are added in rounds of half a second, until three standard errors meet the target.
+_DRAWS, _DRAWN_VALUES, _MOST_ROUNDS = 2**19, 2**23, 20
+_MERGED = 4  # cells of the sampler's grid in one of a share's
 
 
 def simulated_shares(
-    dependence: Ranked, risks: Sequence[Risk], density: Density, g: Distortion
+    dependence: Ranked, risks: Marginals, density: Density, g: Distortion
 ) -> list[Distortion]:
-    """The mean weight in each cell of a risk's levels is simulated; the cell's mass is known."""
-    cuts, above = LEVEL_MESH.logits(), np.r_[1.0, LEVEL_MESH.above, 0.0]
-    seen, weighed = np.zeros((2, len(risks), len(cuts) + 1))
-    # All the logits of the mesh are multiples of its finest step.
-    cell_of = Lookup(cuts[0] - FINEST, FINEST, np.arange(cuts[0] - FINEST, cuts[-1] + 1, FINEST))
-    numbers, rough = np.searchsorted(cuts, cell_of.values + FINEST / 2), []
-    size = min(_DRAWN_VALUES // len(risks), _DRAWS)
+    simulator, rough = Simulator(dependence, risks), []
+    above = np.r_[1.0, simulator.sampler.levels.above[_MERGED:-1:_MERGED], 0.0]
+    seen, weighed = np.zeros((2, len(risks), count := len(above) - 1))
     for seed in range(_MOST_ROUNDS):
-        for logits, losses, weights in replicates(dependence, risks, Settings(seed, size)):
-            own = weights * density(losses.sum(axis=1))
-            rough.append(own @ losses / (own.sum() or 1.0))
-            for i, cells in enumerate(numbers[cell_of.cells(logits.T)[0]]):
-                seen[i] += np.bincount(cells, weights, len(cuts) + 1)
-                weighed[i] += np.bincount(cells, own, len(cuts) + 1)
-        shares = np.abs(np.mean(rough, axis=0))
+        for batches in simulator.replicates(seed, min(_DRAWN_VALUES // len(risks), _DRAWS)):
+            places, losses, weights = map(np.hstack, zip(*batches))
+            own = weights * density(losses.sum(axis=0))
+            rough.append(losses @ own / (own.sum() or 1.0))
+            for i, cells in enumerate(places.astype(np.int64) // _MERGED):
+                seen[i] += np.bincount(cells, weights, count)
+                weighed[i] += np.bincount(cells, own, count)
+        shares, errors = np.abs(np.mean(rough, axis=0)), np.std(rough, axis=0) / len(rough) ** 0.5
         # A share near 0 is measured against the usual one.
-        errors = (
-            3
-            * np.std(rough, axis=0)
-            / math.sqrt(len(rough))
-            / (shares + shares.mean() / 10 + 1e-300)
-        )
-        if (
-            worst := errors.max(where=list(map(has_finite_mean, risks)), initial=0.0)
-        ) <= SHARE_TARGET:
+        errors = 3 * errors / (shares + shares.mean() / 10 + 1e-300)
+        worst = errors.max(where=list(map(has_finite_mean, risks)), initial=0.0)
+        if worst <= SHARE_TARGET:
             break
     else:
         warn(
@@ -60,6 +51,6 @@ def simulated_shares(
     parts: list[Distortion] = []
     for counts, sums in zip(seen, weighed):
         live = np.flatnonzero(counts)
-        means = np.interp(np.arange(len(counts)), live, sums[live] / counts[live])
+        means = np.interp(np.arange(count), live, sums[live] / counts[live])
         parts.append(Derived.of(above, means * -np.diff(above), g, 1000 * CAP))
     return parts

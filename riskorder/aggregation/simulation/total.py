@@ -1,80 +1,61 @@
-"""The total of a group with no factor to condition on, by importance sampling.
+"""The law of a total from weighted draws.
 
-The risks are capped far out, and what they have beyond the caps is added by formula. The weights
-are then adjusted to the known mean, and the law is held within its proven bounds.
+The risks are capped far out, and what they have beyond the caps is added by formula. Each
+replicate's weights are adjusted to the known mean. The draws are then pooled into narrow cells, and
+the law is held within the bounds that are proven for it.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import attrs
 import numpy as np
-from scipy import optimize, special
 
 from riskorder.aggregation.engine import Settings
 from riskorder.aggregation.factor.conditional_means import ConditionalMeans, bounding_factor
 from riskorder.aggregation.factor.lattices import FactorLattices
 from riskorder.aggregation.marginal_errors import Displaced
-from riskorder.aggregation.simulation.draws import CAP, REPLICATES, replicates
+from riskorder.aggregation.simulation.draws import CAP, REPLICATES, Batch, Simulator
+from riskorder.aggregation.simulation.intervals import (
+    CONFIDENCE,
+    SPARSE,
+    Interval,
+    Replicate,
+    SampledBand,
+    Sampling,
+)
+from riskorder.aggregation.simulation.orthant import all_below
+from riskorder.dependence.elliptical import Elliptical
 from riskorder.dependence.factors.base import NoFactor
 from riskorder.dependence.ranked import Ranked
-from riskorder.numerics.atoms import tail_sums
+from riskorder.numerics.atoms import run_starts
 from riskorder.numerics.levels import Levels
-from riskorder.numerics.types import Array
+from riskorder.numerics.types import EPS, TINY, Array
 from riskorder.risks.accuracy import Accuracy, Kind
-from riskorder.risks.approximate.enclosures import Errors
 from riskorder.risks.approximate.estimate import Estimate
-from riskorder.risks.approximate.facts import ErrorSource, Facts, NoLimits
+from riskorder.risks.approximate.facts import Facts, LowestAtom, NoLimits
 from riskorder.risks.approximate.far_tail import FarTail, large_terms
-from riskorder.risks.approximate.fit import fit
+from riskorder.risks.approximate.fit import fit, held
 from riskorder.risks.base import Risk
 from riskorder.risks.combinations.comonotonic import comonotonic_sum
 from riskorder.risks.discrete import DiscreteRisk, from_atoms
 from riskorder.risks.marginals import Marginals
-from riskorder.values import tally
 
 _MAX_BOUNDED = 40  # risks whose conditional means and independent sum take about a second
-_CONFIDENCE = 0.999
-_SPARSE = 200  # the spread of fewer outcomes than this means nothing
 _DEEPEST = 1000 * CAP  # from here on, the caps would show
-_HELD = Levels.from_logits(np.r_[-14:-4:0.05, -4:10:0.01, 10:22:0.05])  # where bounds are read
+_ENDS = slice(SPARSE + 1), slice(-SPARSE, None)  # where the sparse draws of a replicate can lie
+_NODES = 4096  # from each replicate: a cell is then far narrower than the sampling error
 
 
-@attrs.frozen(slots=False, eq=False)
-class _Sampling(ErrorSource):
-    """A confidence interval from independently scrambled replicates."""
-
-    runs: tuple[DiscreteRisk, ...]
-    sparse_from: float
-    beyond: float  # the mean beyond the caps, which is infinite if the total's is
-    missed: float  # the part of the mean that the weights could not make up
-
-    def errors(self, estimate: Risk, d: Array) -> Errors:
-        at, own = np.minimum(d, self.sparse_from), estimate._premium_curve(d)
-        if math.isinf(self.beyond):
-            curves = np.array([-run._limited_mean(at) for run in self.runs])
-        else:
-            curves = np.array([run._stop_loss(at) for run in self.runs]) + self.beyond
-        factor = special.stdtrit(REPLICATES - 1, (1 + _CONFIDENCE) / 2) / math.sqrt(REPLICATES)
-        centre, margin = curves.mean(axis=0), factor * curves.std(axis=0, ddof=1) + self.missed
-        margin += 1e-5 * np.abs(centre)  # the quantiles come from tables
-        under = own - centre + margin + (d - at) * 2 * estimate._sf(at)
-        return Errors(np.maximum(under, 0.0), np.maximum(centre + margin - own, 0.0))
-
-    def likely_error(self, estimate: Risk, levels: Levels, x: Array) -> Array:
-        quantiles = np.array([run._quantile(levels) for run in self.runs])
-        three_errors = 3 * quantiles.std(axis=0, ddof=1) / math.sqrt(REPLICATES)
-        return np.asarray(np.maximum(super().likely_error(estimate, levels, x), three_errors))
-
-
-def simulated_covariances(dependence: Ranked, risks: Sequence[Risk], settings: Settings) -> float:
+def simulated_covariances(dependence: Ranked, risks: Marginals, settings: Settings) -> float:
     """The sum of the covariances of all pairs."""
-    means, sums = np.array([risk.mean() for risk in risks]), []
-    for _, losses, weights in replicates(dependence, risks, settings):
-        offsets = losses - means
-        sums.append(np.mean(weights * (offsets.sum(axis=1) ** 2 - (offsets**2).sum(axis=1))))
+    means, sums = np.array([[risk.mean()] for risk in risks]), []
+    for batches in Simulator(dependence, risks).replicates(settings.seed, settings.size):
+        for _, losses, weights in batches:
+            offsets = losses - means
+            sums.append(np.mean(weights * (offsets.sum(axis=0) ** 2 - (offsets**2).sum(axis=0))))
     return float(np.mean(sums)) / 2
 
 
@@ -87,27 +68,6 @@ def _calibrated(sums: Array, weights: Array, mean: float) -> Array:
     slopes = np.linalg.lstsq(controls @ centred.T, misses, rcond=None)[0]
     masses = weights * np.maximum(1 + slopes @ centred, 0.1)
     return np.asarray(masses / masses.sum())
-
-
-def _held(values: Array, masses: Array, lower: Sequence[Risk], upper: Sequence[Risk]) -> Array:
-    """Rising values, moved just so far that no tail value-at-risk leaves those of the bounds.
-
-    Convex order is the order of the integrals of the quantiles over each tail.
-    """
-    tails, mean = tail_sums(masses), values @ masses
-
-    def moved(values: Array, bound: Risk, side: np.ufunc) -> Array:
-        known = np.r_[0.0, (bound._tail_mean(_HELD) - mean)[::-1] * _HELD.above[::-1], 0.0]
-        limits = np.interp(tails, np.r_[0.0, _HELD.above[::-1], 1.0], known)
-        changes = side(limits - tail_sums((values - mean) * masses), 0.0)
-        changes[(tails < _HELD.above[-1]) | (tails > _HELD.below[-1])] = changes[0] = 0.0
-        values = values - np.diff(changes, append=0.0) / masses
-        return np.asarray(optimize.isotonic_regression(values, weights=masses).x)
-
-    for bounds, side in ((lower, np.maximum), (upper, np.minimum)):
-        for bound in bounds:
-            values = moved(values, bound, side)
-    return values
 
 
 def _proven_bounds(
@@ -128,44 +88,91 @@ def _proven_bounds(
     return lower, upper
 
 
-def simulated_sum(
-    dependence: Ranked, risks: Sequence[Risk], settings: Settings, facts: Facts
-) -> Estimate:
-    distinct, beyond = tally(risks), math.inf
-    if not facts.infinite_means[1]:
-        beyond = sum(n * float(r._stop_loss(r._isf(np.array([CAP])))[0]) for r, n in distinct)
-    draws = []
-    for _, losses, weights in replicates(dependence, risks, settings):
-        sums = losses.sum(axis=1)
-        draws.append((sums, _calibrated(sums, weights, facts.mean - beyond)))
-    sums, masses = np.hstack(draws)
-    pooled = from_atoms(sums, masses / REPLICATES)
-    missed = abs(pooled.mean() + beyond - facts.mean) if math.isfinite(facts.mean) else 0.0
-    end = min(float(np.partition(sums, -_SPARSE)[-_SPARSE]), pooled._exceeded_with(_DEEPEST))
-    source = _Sampling(tuple(from_atoms(*run) for run in draws), end, beyond, missed)
+def _replicate(batches: Iterable[Batch], mean: float) -> Replicate:
+    sums, weights = np.hstack([(batch.losses.sum(axis=0), batch.weights) for batch in batches])
+    order = np.argsort(sums)
+    return Replicate(sums[order], _calibrated(sums, weights, mean)[order])
 
+
+def _lowest(
+    dependence: Ranked, risks: Marginals, runs: Sequence[Replicate], low: float, seed: int
+) -> LowestAtom | None:
+    """From the draws, or from the smoother integral that an elliptical copula allows."""
+    if math.isinf(low):
+        return None
+    cdf, sf, errors = np.array([LowestAtom.of(risk) for risk in risks]).T
+    if not cdf.all():
+        return LowestAtom(0.0, 1.0, float(errors.min()))
+    cut = low + 4 * EPS * len(risks) * float(np.abs(risks.lows).sum())
+    some = Interval.of([run.masses[run.sums > cut].sum(keepdims=True) for run in runs])
+    # A chance that few draws have seen is known only to about their weight.
+    chance, error = float(some.centre[0]), float(some.margin[0])
+    if sum(np.count_nonzero(run.sums <= cut) for run in runs) < SPARSE:
+        error += 10 * max(float(run.masses[0]) for run in runs) / len(runs)
+    none = isinstance(dependence, Elliptical) and all_below(dependence, Levels(cdf, sf), seed)
+    if none and none.margin[0] < error and abs(1 - none.centre[0] - chance) < 2 * error:
+        error = float(none.margin[0] + errors.sum())
+        return LowestAtom(float(none.centre[0]), 1 - float(none.centre[0]), error)
+    return LowestAtom(max(1 - chance, 0.0), min(chance, 1.0), error + float(errors.sum()))
+
+
+def _pooled(runs: Sequence[Replicate], beyond: float) -> tuple[DiscreteRisk, Sampling, int]:
+    """The law, its intervals, and the first node with enough draws before it."""
+    distinct_sums = (run.sums[run_starts(run.sums)] for run in runs)
+    nodes = np.unique(np.concatenate([x[:: len(x) // _NODES + 1] for x in distinct_sums]))
+    masses, moments = np.stack([run.pooled(nodes) for run in runs], axis=1)
+    values = moments.sum(axis=0) / np.maximum(masses.sum(axis=0), TINY)
+    values[1::2] = nodes
+    law = from_atoms(values, masses.mean(axis=0))
+    sf, above = (np.cumsum(x[:, :0:-1], axis=1)[:, ::-1] for x in (masses, moments))
+    if math.isinf(beyond):
+        curves = -np.cumsum(moments, axis=1)[:, 1::2] - nodes * sf[:, 1::2]
+    else:
+        curves = above[:, 1::2] - nodes * sf[:, 1::2] + beyond
+    lowest, highest = (np.sort(np.hstack([run.sums[at] for run in runs])) for at in _ENDS)
+    end = min(float(highest[-SPARSE]), law._exceeded_with(_DEEPEST))
+    count = max(int(np.searchsorted(nodes, end, "right")), 1)
+    curve, survival = Interval.of(curves[:, :count]), Interval.of(sf[:, : 2 * count])
+    first = min(int(np.searchsorted(nodes, lowest[SPARSE])), count)
+    return law, Sampling(nodes[:count], curve, survival, 0.0), first
+
+
+def simulated_sum(
+    dependence: Ranked, risks: Marginals, settings: Settings, facts: Facts
+) -> Estimate:
+    beyond, simulator = math.inf, Simulator(dependence, risks)
+    if not facts.infinite_means[1]:
+        beyond = sum(n * float(r._stop_loss(r._isf(np.array([CAP])))[0]) for r, n in risks.distinct)
+    runs = [
+        _replicate(batches, facts.mean - beyond)
+        for batches in simulator.replicates(settings.seed, settings.size)
+    ]
+    (law, sampling, first), far = _pooled(runs, beyond), None
+    if math.isfinite(facts.mean):
+        sampling = attrs.evolve(sampling, missed=abs(law.mean() + beyond - facts.mean))
     # The few largest outcomes give way to a tail. Until then one atom, at its mean, stands for it.
-    values, masses, mass = pooled.values, pooled.probabilities, pooled.sf(end)
-    if has_tail := math.isinf(facts.support[1]) and mass > 0:
+    values, masses, end = law.values, law.probabilities, float(sampling.nodes[-1])
+    if has_tail := math.isinf(facts.support[1]) and (mass := law.sf(end)) > 0:
         kept = values <= end
-        values = np.append(values[kept], end + (pooled.stop_loss(end) + beyond) / mass)
+        values = np.append(values[kept], end + (law.stop_loss(end) + beyond) / mass)
         masses = np.append(masses[kept], mass)
     if math.isfinite(facts.mean):
-        values = _held(values, masses, *_proven_bounds(dependence, Marginals.of(risks), facts))
-    values, far = values.clip(*facts.support), None
+        for is_upper, bounds in enumerate(_proven_bounds(dependence, risks, facts)):
+            for bound in bounds:
+                values = held(values, masses, bound, bool(is_upper))
     if has_tail:
         end = float(values[-2])
         far = FarTail.fitted(end, mass, (values[-1] - end) * mass, large_terms(risks, end))
         values[-1] = end
-    body = from_atoms(values, masses, Accuracy(Kind.SIMULATED))
-    sources = (
-        source,
-        *Displaced.of(
-            [(risk, risk, count) for risk, count in distinct], dependence._traits.rise_together
-        ),
-    )
+    marginals = [(risk, risk, count) for risk, count in risks.distinct]
+    displaced = Displaced.of(marginals, dependence._traits.rise_together)
+    lowest = _lowest(dependence, risks, runs, facts.support[0], settings.seed)
     method = (
-        f"quasi-Monte Carlo, {len(sums):,} points, seed {settings.seed}, statistical "
-        f"{_CONFIDENCE:.1%} bounds"
+        f"quasi-Monte Carlo, {REPLICATES * len(runs[0].sums):,} points, seed {settings.seed}, "
+        f"statistical {CONFIDENCE:.1%} bounds"
     )
-    return fit(body, far, facts, sources, method)
+    body, band = (
+        from_atoms(values, masses, Accuracy(Kind.SIMULATED)),
+        SampledBand(sampling, first, displaced),
+    )
+    return fit(body, far, facts._replace(lowest=lowest), (sampling, *displaced), method, band)
