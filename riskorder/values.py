@@ -1,14 +1,15 @@
 """What all immutable values share: read-only arrays, caches, equality and pickling."""
 
 from collections import Counter
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, TypeVar
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
 
 _Array = TypeVar("_Array", bound=NDArray[Any])
+_Result = TypeVar("_Result")
 _Value = TypeVar("_Value", bound="Value")
 
 
@@ -88,3 +89,10 @@ def tally(items: Iterable[Any]) -> list[tuple[Any, int]]:
         key = tally_key(item)
         counts[key] = item, counts.get(key, (item, 0))[1] + copies[id(item)]
     return list(counts.values())
+
+
+def remembered(value: _Value, function: Callable[[_Value], _Result]) -> _Result:
+    """A costly function of a value, which the value keeps. Many scenarios share a marginal."""
+    if (key := function.__qualname__) not in vars(value):
+        vars(value)[key] = function(value)
+    return cast(_Result, vars(value)[key])

@@ -35,10 +35,10 @@ from riskorder.risks.approximate.facts import ErrorSource
 from riskorder.risks.approximate.tail_errors import TailErrors
 from riskorder.risks.base import Risk, has_finite_mean
 from riskorder.risks.discrete import table_of
-from riskorder.values import cached_property
+from riskorder.values import cached_property, remembered
 
-# And between these, a quantile moves by about 0.1% of the tail's own scale.
-_CELLS = Levels.from_logits(np.r_[-40:-9:0.05, -9:13:0.001, 13:40:0.02, 40:660:0.5])
+# And between these, a quantile moves by about 0.2% of the tail's own scale.
+_CELLS = Levels.from_logits(np.r_[-40:-9:0.05, -9:13:0.002, 13:40:0.02, 40:660:0.5])
 
 _OWN_ERROR = 1.05  # allows for the engine's own error in the chance of passing a retention
 
@@ -51,6 +51,10 @@ class _Distances(NamedTuple):
     sums: Array  # and their distances times their masses
     rests: Array  # the same of all the others
     ends: float  # what lies beyond the cells adds to a premium
+
+    @classmethod
+    def own(cls, risk: Risk) -> _Distances:
+        return cls.of(risk, risk)
 
     @classmethod
     def of(cls, risk: Risk, used: Risk) -> _Distances:
@@ -110,14 +114,10 @@ class Displaced(ErrorSource):
 
     @cached_property
     def _distances(self) -> list[tuple[int, _Distances]]:
-        each = []
-        for risk, used, count in self.marginals:
-            # Many scenarios share a marginal, so one that is used as it is keeps its own.
-            kept = vars(risk) if used is risk else {}
-            if "_distances" not in kept:
-                kept["_distances"] = _Distances.of(risk, used)
-            each.append((count, kept["_distances"]))
-        return each
+        return [
+            (count, remembered(risk, _Distances.own) if used is risk else _Distances.of(risk, used))
+            for risk, used, count in self.marginals
+        ]
 
     def usual(self, rare: Array) -> Array:
         """A distance between the two sums that is exceeded with no more than this chance."""

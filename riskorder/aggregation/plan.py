@@ -6,7 +6,12 @@ from riskorder.aggregation.closed_forms.engine import ClosedForm
 from riskorder.aggregation.engine import Engine, Settings
 from riskorder.aggregation.exact.outcomes import ListedOutcomes
 from riskorder.aggregation.exact.summands import ExactColumns
-from riskorder.aggregation.factor.engine import ExactFactorBook, FactorRisks, SpreadFactorBook
+from riskorder.aggregation.factor.engine import (
+    ExactFactorBook,
+    FactorRisks,
+    FewAmounts,
+    SpreadFactorBook,
+)
 from riskorder.aggregation.lattice.engine import IndependentLattices, SpreadColumns
 from riskorder.aggregation.pair.copula import CopulaPair
 from riskorder.aggregation.pair.countermonotonic import CountermonotonicPair
@@ -24,6 +29,7 @@ ENGINES: tuple[type[Engine], ...] = (
     CountermonotonicPair,
     CopulaPair,
     ExactFactorBook,  # policies with a factor, on their own lattice
+    FewAmounts,  # the same in a few different amounts, by their numbers of claims
     SpreadFactorBook,  # the same in any amounts
     FactorRisks,  # any other risks with a factor
     Simulation,  # all else

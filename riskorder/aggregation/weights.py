@@ -9,13 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from riskorder.distortions.base import Distortion
+from riskorder.errors import AccuracyWarning, warn
 from riskorder.numerics.atoms import masses_between, running_sum, tail_sums
-from riskorder.numerics.lattice import round_step
+from riskorder.numerics.lattice import round_step, whole_steps
 from riskorder.numerics.types import Array
 from riskorder.risks.base import Risk
 from riskorder.risks.slices import edges_of
 
 SHARE_TARGET = 5e-3  # the error of a share, beyond which a warning is due
+
+_MOST_TIES = 100  # that are looked at; a book with more has no lumps
 
 
 def price_density(masses: Array, g: Distortion) -> tuple[Array, Array]:
@@ -101,3 +104,34 @@ def tops(total: Risk, pieces: TailPieces) -> Iterator[float]:
         if pieces.is_needed(total.sf(low + top)) or top == points[-1]:
             yield round_step(1.01 * top)
         points = points[points > round_step(1.01 * top)]
+
+
+def warn_of_near_ties(amounts: Array, step: float, sf: Array, h: Array) -> None:
+    """A lattice cannot tell amounts apart that lie within its step.
+
+    That matters only if a claim of such an amount often lands in a lump of the law across which
+    the weight h changes much. Its share is then off by about a sixth of that change.
+    """
+    amounts = np.unique(amounts)
+    tied = np.unique(amounts[1:][np.diff(amounts) < 2 * step] // step).astype(np.int64)
+    if not whole_steps(amounts, step)[1].any():
+        return
+    masses, ends = masses_between(1 - sf, sf)[:-1], np.pad(h, 2, "edge")
+    changes, error = np.abs(ends[4:] - ends[:-4]), 0.0
+    for k in tied[tied < len(h)][:: len(tied) // _MOST_TIES + 1]:
+        landing = masses[: len(h) - k]
+        weight = 1 + abs(landing @ h[k:]) + abs(h[-1]) * sf[len(h) - k - 1]
+        error = max(error, float(landing @ changes[k:] / weight) / 6)
+    if error > SHARE_TARGET:
+        warn(
+            f"some amounts differ by less than {2 * step:.2g}, which the lattice cannot resolve, "
+            f"so their shares may be off by {min(error, 1):.1%}; round the amounts, so that those "
+            "which nearly tie are equal",
+            AccuracyWarning,
+        )
+
+
+def proportions(shares: Array) -> Array:
+    """How to spread what the shares lack to add up."""
+    size = np.abs(shares).sum()
+    return np.abs(shares) / size if size else np.full(len(shares), 1 / len(shares))

@@ -66,9 +66,10 @@ class Archimedean(Copula):
         return POSITIVE if self.theta >= self._INDEPENDENT else Traits(fills_corners=True)
 
     def _factor(self, size: int) -> Frailty | None:
-        # Past these, a frailty's states are too few for floats, or too many for a quadrature.
-        is_usual = 1e-6 <= self.theta - self._INDEPENDENT <= self._STRONGEST
-        return self._FRAILTY(self.theta) if is_usual else None
+        # A stronger frailty has too many states for a quadrature. A weaker one than 1e-18 changes
+        # no probability by more than its rounding, and its own states would be too few for floats.
+        is_usual = self._INDEPENDENT < self.theta <= self._STRONGEST
+        return self._FRAILTY(max(self.theta, 1e-18)) if is_usual else None
 
     def _fitted(self, risks: Sequence[Risk]) -> Dependence:
         if self.theta < 0 and len(risks) > 2:

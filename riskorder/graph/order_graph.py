@@ -24,11 +24,11 @@ from riskorder.inputs.shown import shown
 from riskorder.numerics.types import Mask
 from riskorder.orders.compare import (
     OrderLike,
+    Question,
     Scenario,
     ScenarioLike,
     as_scenario,
     total_of,
-    with_remarks,
 )
 from riskorder.orders.comparison import ORDER_NAMES, Comparison
 from riskorder.orders.correlation import as_pair, check_marginals
@@ -248,7 +248,7 @@ class OrderGraph:
     def compare(self, a: Hashable, b: Hashable) -> Comparison:
         """How scenario `a` stands to scenario `b`."""
         i, j = self._indices([a, b])
-        found = with_remarks(self._comparison(i, j), self[a], self[b])
+        found = Question(self[a], self[b], self.order).with_remarks(self._comparison(i, j))
         return attrs.evolve(found, names=(f"'{a}'", f"'{b}'"))
 
     def _comparison(self, i: int, j: int) -> Comparison:

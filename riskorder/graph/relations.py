@@ -13,13 +13,14 @@ from riskorder.errors import InvalidInputError, RiskOrderError
 from riskorder.graph import screening
 from riskorder.graph.work import Work, try_total
 from riskorder.numerics.types import Mask
-from riskorder.orders.compare import Scenario, by_theorem, settle
+from riskorder.orders.compare import Question, Scenario
 from riskorder.orders.comparison import Comparison, undecided
 from riskorder.orders.computation import EVERY_BREAKPOINT
+from riskorder.orders.risks import compare_risks
 from riskorder.orders.rules.base import Books
 from riskorder.orders.rules.matching import prove_matched
 from riskorder.orders.terms import Basis, Order, Relation, reverse
-from riskorder.orders.theorems import Search
+from riskorder.orders.theorems import Search, is_plain_sum
 from riskorder.portfolio.portfolio import Portfolio
 from riskorder.risks.base import Risk
 from riskorder.risks.discrete import is_table
@@ -111,12 +112,12 @@ class Relations:
         if len(pairs) == 1:
             return
         try:
-            given = settle(self.scenarios[i], self.scenarios[j], self.order)
+            given = Question(self.scenarios[i], self.scenarios[j], self.order).settled()
         except InvalidInputError:  # the marginals match only once they are aligned
             return
         for first, second in pairs:
             with contextlib.suppress(InvalidInputError):
-                if settle(first, second, self.order).relation is not given.relation:
+                if Question(first, second, self.order).settled().relation is not given.relation:
                     self.found[i, j] = given
                     self.unchained.add((i, j))
 
@@ -167,13 +168,13 @@ class Relations:
 
     def theorem(self, i: int, j: int) -> Comparison | None:
         try:
-            return by_theorem(self._aligned(i), self._aligned(j), self.order)
+            return Question(self._aligned(i), self._aligned(j), self.order).by_theorem()
         except RiskOrderError:  # a condition that cannot be checked is not met
             return None
 
     def computed(self, i: int, j: int) -> Comparison:
         if self.order is Order.CORRELATION:
-            return settle(self._aligned(i), self._aligned(j), self.order)
+            return Question(self._aligned(i), self._aligned(j), self.order).settled()
         first, second = self.total(i), self.total(j)
         if isinstance(first, str) or isinstance(second, str):
             return undecided(
@@ -181,7 +182,9 @@ class Relations:
                 f"A total is out of reach: {first if isinstance(first, str) else second}.",
             )
         try:
-            return settle(first, second, self.order)
+            if is_plain_sum(first, self.scenarios[i]) and is_plain_sum(second, self.scenarios[j]):
+                return compare_risks(first, second, self.order, 0.0, None)
+            return Question(first, second, self.order).settled()
         except RiskOrderError as error:
             return undecided(self.order, f"The comparison failed: {error}.")
 

@@ -64,6 +64,8 @@ def as_correlation(value: Any) -> float | Array:
     )
     refuse_where(np.abs(matrix - matrix.T) > slack, "correlation", matrix, "it must be symmetric")
     matrix = np.where(diagonal, 1.0, np.clip((matrix + matrix.T) / 2, -1, 1))
+    if len(matrix) > MAX_WITHOUT_FACTOR:
+        return matrix  # it fits no group unless it has one factor, which makes it definite
     if (
         (smallest := float(np.linalg.eigvalsh(matrix)[0])) < 0
         and short

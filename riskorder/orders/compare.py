@@ -17,12 +17,13 @@ from riskorder.orders.risks import compare_risks, risks_by_theorem
 from riskorder.orders.rules.base import Finding, Miss
 from riskorder.orders.rules.totals import normal_totals
 from riskorder.orders.terms import Order, Relation, as_order, reverse
-from riskorder.orders.theorems import Search, as_book, either_way
+from riskorder.orders.theorems import Search, as_book, either_way, is_plain_sum
 from riskorder.portfolio.bivariate import BivariateRisk
 from riskorder.portfolio.portfolio import Portfolio, as_portfolio
 from riskorder.risks.base import Risk
 from riskorder.risks.conversion import RiskLike, as_risk
 from riskorder.risks.discrete import is_table
+from riskorder.values import cached_property
 
 Scenario: TypeAlias = Risk | BivariateRisk | Portfolio
 ScenarioLike: TypeAlias = RiskLike | BivariateRisk | Portfolio
@@ -52,31 +53,11 @@ def _as_normal(a: Scenario, b: Scenario, order: Order, tolerance: float) -> Comp
     """Normal totals are compared as members of their family, which can also refute an order."""
     if not (totals := normal_totals(_as_book(a), _as_book(b))):
         return None
-    found = compare_risks(*totals, order, tolerance)
+    found = compare_risks(*totals, order, tolerance, risks_by_theorem(*totals, order, Search()))
     step = (
         f"Sums of jointly normal risks are normal: the totals are {totals[0]!r} and {totals[1]!r}."
     )
     return attrs.evolve(found, reasons=(step, *found.reasons))
-
-
-def by_theorem(a: Scenario, b: Scenario, order: Order, tolerance: float = 0.0) -> Comparison | None:
-    """The comparison, if a theorem settles it without a total."""
-    if order is Order.CORRELATION:
-        return pairs_by_theorem(as_pair("a", a), as_pair("b", b, a))
-    if isinstance(a, Risk) and isinstance(b, Risk):
-        proven = risks_by_theorem(a, b, order)
-    else:
-        proven = either_way(order, _attempt(a, b, order), lambda: _attempt(b, a, order))
-    return _as_normal(a, b, order, tolerance) if proven is None else proven
-
-
-def _attempt(a: Scenario, b: Scenario, order: Order) -> Finding:
-    if order is Order.CORRELATION:
-        return prove_pairs(as_pair("a", a), as_pair("b", b, a))
-    if isinstance(a, Risk) and isinstance(b, Risk):
-        return Search().risks(a, b, order)
-    first, second = (s if isinstance(s, Risk) else as_portfolio(s) for s in (a, b))
-    return Search().totals(first, second, order)
 
 
 def is_sampled(scenario: Scenario) -> bool:
@@ -91,30 +72,75 @@ def is_sampled(scenario: Scenario) -> bool:
     return False
 
 
-def with_remarks(found: Comparison, a: Scenario, b: Scenario) -> Comparison:
-    """With which scenarios are samples and, if it is unproven, the rule that came nearest."""
-    found = attrs.evolve(found, sampled=(is_sampled(a), is_sampled(b)))
-    if found.proven:
-        return found
-    misses = []
-    for relation, pair in ((Relation.LESS, (a, b)), (Relation.GREATER, (b, a))):
-        with contextlib.suppress(RiskOrderError):
-            if found.relation is not reverse(relation):
-                attempt = _attempt(*pair, found.order)
-                if isinstance(attempt, Miss):
-                    misses.append((attempt.met, relation, attempt.condition))
-    _, way, condition = max(misses, key=lambda miss: miss[0], default=(0, Relation.UNDECIDED, ""))
-    return attrs.evolve(found, nearest=(way, condition))
+@attrs.frozen(slots=False, eq=False)
+class Question:
+    """How a stands to b. One search serves the verdict, and hands on its misses to the remarks."""
 
+    a: Scenario
+    b: Scenario
+    order: Order
+    _search: Search = attrs.Factory(Search)
 
-def settle(a: Scenario, b: Scenario, order: Order, tolerance: float = 0.0) -> Comparison:
-    """`compare`, for arguments that are checked already."""
-    if order is Order.CORRELATION:
-        return compare_pairs(as_pair("a", a), as_pair("b", b, a), tolerance)
-    are_risks = isinstance(a, Risk) and isinstance(b, Risk)
-    if (found := (_as_normal if are_risks else by_theorem)(a, b, order, tolerance)) is not None:
-        return found
-    return compare_risks(total_of(a), total_of(b), order, tolerance)
+    def _attempt(self, a: Scenario, b: Scenario) -> Finding:
+        if self.order is Order.CORRELATION:
+            return prove_pairs(as_pair("a", a), as_pair("b", b, a))
+        if isinstance(a, Risk) and isinstance(b, Risk):
+            return self._search.risks(a, b, self.order)
+        first, second = (s if isinstance(s, Risk) else as_portfolio(s) for s in (a, b))
+        return self._search.totals(first, second, self.order)
+
+    @cached_property
+    def forward(self) -> Finding:
+        """What the rules find for the claim that a precedes b."""
+        return self._attempt(self.a, self.b)
+
+    @cached_property
+    def backward(self) -> Finding:
+        return self._attempt(self.b, self.a)
+
+    def by_theorem(self, tolerance: float = 0.0) -> Comparison | None:
+        """The comparison, if a theorem settles it without a total."""
+        a, b, order = self.a, self.b, self.order
+        if order is Order.CORRELATION:
+            return pairs_by_theorem(as_pair("a", a), as_pair("b", b, a))
+        if isinstance(a, Risk) and isinstance(b, Risk):
+            proven = risks_by_theorem(a, b, order, self._search)
+        else:
+            proven = either_way(order, self.forward, lambda: self.backward)
+        return _as_normal(a, b, order, tolerance) if proven is None else proven
+
+    def settled(self, tolerance: float = 0.0) -> Comparison:
+        a, b, order = self.a, self.b, self.order
+        if order is Order.CORRELATION:
+            return compare_pairs(as_pair("a", a), as_pair("b", b, a), tolerance)
+        are_risks = isinstance(a, Risk) and isinstance(b, Risk)
+        found = _as_normal(a, b, order, tolerance) if are_risks else self.by_theorem(tolerance)
+        if found is not None:
+            return found
+        return self.by_totals(total_of(a), total_of(b), tolerance)
+
+    def by_totals(self, first: Risk, second: Risk, tolerance: float = 0.0) -> Comparison:
+        """For when `by_theorem` found nothing. The rules are asked again only about new things."""
+        is_new = not (is_plain_sum(first, self.a) and is_plain_sum(second, self.b))
+        proven = risks_by_theorem(first, second, self.order, self._search) if is_new else None
+        return compare_risks(first, second, self.order, tolerance, proven)
+
+    def with_remarks(self, found: Comparison) -> Comparison:
+        """With which scenarios are samples and, if it is unproven, the rule that came nearest."""
+        found = attrs.evolve(found, sampled=(is_sampled(self.a), is_sampled(self.b)))
+        if found.proven:
+            return found
+        misses = []
+        for relation in (Relation.LESS, Relation.GREATER):
+            with contextlib.suppress(RiskOrderError):
+                if found.relation is not reverse(relation):
+                    attempt = self.forward if relation is Relation.LESS else self.backward
+                    if isinstance(attempt, Miss):
+                        misses.append((attempt.met, relation, attempt.condition))
+        _, way, condition = max(
+            misses, key=lambda miss: miss[0], default=(0, Relation.UNDECIDED, "")
+        )
+        return attrs.evolve(found, nearest=(way, condition))
 
 
 def compare(
@@ -144,9 +170,8 @@ def compare(
     >>> compare(ro.DiscreteRisk([1], [1]), ro.DiscreteRisk([0, 2], [0.5, 0.5]))
     Comparison(LESS, order=STOP_LOSS, basis=EXACT)
     """
-    first, second, kind = as_scenario("a", a), as_scenario("b", b), as_order(order)
-    allowance = as_positive("tolerance", tolerance, zero=True)
-    return with_remarks(settle(first, second, kind, allowance), first, second)
+    question = Question(as_scenario("a", a), as_scenario("b", b), as_order(order))
+    return question.with_remarks(question.settled(as_positive("tolerance", tolerance, zero=True)))
 
 
 def precedes(a: ScenarioLike, b: ScenarioLike, order: OrderLike = "stop_loss") -> bool:

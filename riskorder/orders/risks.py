@@ -21,12 +21,11 @@ from riskorder.sums.total import Total
 from riskorder.values import tally
 
 
-def risks_by_theorem(a: Risk, b: Risk, order: Order) -> Comparison | None:
+def risks_by_theorem(a: Risk, b: Risk, order: Order, search: Search) -> Comparison | None:
     """A table against a table or a family is left to computation, which is as sure."""
     others = [risk for risk in (a, b) if not is_table(tabulated(risk))]
     if len(others) < 2 and all(is_a(risk, Family) for risk in others):
         return None
-    search = Search()
     return either_way(order, search.risks(a, b, order), lambda: search.risks(b, a, order))
 
 
@@ -35,8 +34,10 @@ def _holds_a_total(risk: Risk) -> bool:
     return risk._needs_engine and (isinstance(risk, Total) or any(map(_holds_a_total, parts)))
 
 
-def compare_risks(a: Risk, b: Risk, order: Order, tolerance: float) -> Comparison:
-    proven = risks_by_theorem(a, b, order)
+def compare_risks(
+    a: Risk, b: Risk, order: Order, tolerance: float, proven: Comparison | None
+) -> Comparison:
+    """`proven` is what the theorems gave, which a computation can only illustrate."""
     a, b = tabulated(a), tabulated(b)
     if order is not Order.STOCHASTIC and not (has_finite_mean(a) and has_finite_mean(b)):
         return _with_infinite_mean(a, b, order, tolerance) if proven is None else proven
@@ -98,7 +99,9 @@ def _with_infinite_mean(a: Risk, b: Risk, order: Order, tolerance: float) -> Com
             (witness,),
         )
     if order is Order.STOP_LOSS:
-        dominance = compare_risks(a, b, Order.STOCHASTIC, 0.0)
+        dominance = compare_risks(
+            a, b, Order.STOCHASTIC, 0.0, risks_by_theorem(a, b, Order.STOCHASTIC, Search())
+        )
         if dominance.proven and dominance.relation is not Relation.INCOMPARABLE:
             reason = (
                 "With infinite means premiums say nothing, so stochastic dominance decides."

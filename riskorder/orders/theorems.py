@@ -52,6 +52,17 @@ def as_book(risk: Risk) -> Portfolio:
     return book
 
 
+def is_plain_sum(total: Risk, scenario: object) -> bool:
+    """Whether the rules would read the total as just the portfolio that it is the total of."""
+    if not (isinstance(scenario, Portfolio) and isinstance(total, IndependentSum | DependentSum)):
+        return False
+    risks = scenario._marginals.separate
+    return len(risks) == len(total.risks) and all(
+        risk is term and not isinstance(node_of(risk), _SUMS)
+        for risk, term in zip(risks, total.risks)
+    )
+
+
 def _readings(scenario: Risk | Portfolio) -> list[Portfolio]:
     """A sum can be taken apart, or be one risk of the other portfolio."""
     if isinstance(scenario, Portfolio):
@@ -82,11 +93,12 @@ def _mean_is_against(a: Portfolio, b: Portfolio, order: Order) -> bool:
 
 
 class Search:
-    """One search for a proof. It remembers the parts that it has compared."""
+    """The search for a proof that serves one comparison. It remembers all that it has tried."""
 
     def __init__(self) -> None:
         # The risks are kept, so that their ids are not used again.
         self._found: dict[tuple[int, int, Order], tuple[Risk, Risk, Proof | None]] = {}
+        self._tried: dict[tuple[int, int, Order], tuple[Risk, Risk, Finding]] = {}
         self._parts: dict[int, tuple[Risk, Portfolio]] = {}  # of trees, by their totals' ids
 
     def known(self, a: Risk, b: Risk, order: Order) -> Proof | None:
@@ -117,6 +129,11 @@ class Search:
 
     def risks(self, a: Risk, b: Risk, order: Order) -> Finding:
         """That a precedes b, by theorem."""
+        if (key := (id(a), id(b), order)) not in self._tried:
+            self._tried[key] = a, b, self._risks(a, b, order)
+        return self._tried[key][2]
+
+    def _risks(self, a: Risk, b: Risk, order: Order) -> Finding:
         if same_law(a, b):
             return Proof(("The two laws are the same.",), False)
         if not _means_allow(a, b, order):

@@ -13,7 +13,7 @@ from riskorder.aggregation.engine import Engine, Settings, Shares
 from riskorder.aggregation.factor.shares import policy_shares
 from riskorder.aggregation.lattice.event_shares import event_shares
 from riskorder.aggregation.plan import plan
-from riskorder.aggregation.weights import SHARE_TARGET, Density
+from riskorder.aggregation.weights import SHARE_TARGET, Density, proportions
 from riskorder.dependence.base import Dependence
 from riskorder.dependence.events import SharedEvents
 from riskorder.dependence.extremes import Independent
@@ -156,9 +156,14 @@ def allocate(book: Portfolio, g: Distortion) -> Array:
         return np.where(own == figure, figure, shares)
     missed, size = figure - float(shares.sum()), float(np.abs(shares).sum())
     if abs(missed) > SHARE_TARGET * max(size, abs(figure)):
+        way_out = (
+            "the weight lies beyond the engines' depth, so bound the risks with .layer()"
+            if smooth == g
+            else "the law jumps near this value-at-risk, and a tail value is steadier"
+        )
         warn(
             f"the shares under {g!r} added up to {shares.sum():.8g}, and were scaled to the "
-            f"total's {figure:.8g}, so each may be off by that much; a tail value is steadier",
+            f"total's {figure:.8g}, so each may be off by that much; {way_out}",
             AccuracyWarning,
         )
-    return shares + missed * (np.abs(shares) / size if size else 1 / len(shares))
+    return shares + missed * proportions(shares)

@@ -8,7 +8,11 @@ from typing import TYPE_CHECKING
 import attrs
 import numpy as np
 
-from riskorder.aggregation.factor.conditional_means import ConditionalMeans, bounding_factor
+from riskorder.aggregation.factor.conditional_means import (
+    ConditionalMeans,
+    bounding_factor,
+    conditional_tails,
+)
 from riskorder.dependence.base import Dependence
 from riskorder.dependence.extremes import Comonotonic
 from riskorder.dependence.mixture import DependenceMixture
@@ -23,11 +27,12 @@ from riskorder.risks.approximate.facts import Facts
 from riskorder.risks.approximate.tail_limits import OnlyComonotonic
 from riskorder.risks.base import Risk
 from riskorder.risks.discrete import constant
+from riskorder.risks.fallbacks import has_infinite_variance
 from riskorder.risks.marginals import varying
 from riskorder.risks.policies import Policies
 from riskorder.sums.independent import independent_sum
 from riskorder.sums.total import Total
-from riskorder.values import cached_property
+from riskorder.values import cached_property, tally
 
 if TYPE_CHECKING:
     from riskorder.portfolio.portfolio import Portfolio
@@ -59,11 +64,30 @@ class ConvexBound(Total):
         return self._alike._mean_error
 
     def variance(self) -> float:
-        is_infinite = self.is_upper and any(math.isinf(law.std()) for law in self._tail_laws(True))
+        is_infinite = any(has_infinite_variance(self, right) for right in (False, True))
         return math.inf if is_infinite else self._atoms.variance()
 
     def _tail_laws(self, right: bool) -> tuple[Risk, ...]:
-        return self._alike._tail_laws(right) if self.is_upper else ()
+        return self._alike._tail_laws(right) if self.is_upper else self._lower_tails[right]
+
+    @cached_property
+    def _lower_tails(self) -> list[tuple[Risk, ...]]:
+        """Conditioning lightens a tail. A risk outside the bounded groups keeps its own."""
+        marginals = self.book._marginals
+        tails: tuple[list[Risk], list[Risk]] = [], []
+        rest = dict(enumerate(marginals.separate))
+        for group in bounded_groups(self.book) if rest else ():
+            risks = risks_of(marginals, group)
+            factor = bounding_factor(risks, group.dependence)
+            for right, laws in enumerate(tails):
+                laws += conditional_tails(factor, risks, bool(right)) if factor else ()
+            for member in group.members:
+                del rest[member]
+        for right, laws in enumerate(tails):
+            laws += (
+                law for risk, _ in tally(rest.values()) for law in risk._tail_laws(bool(right))
+            )
+        return [tuple(laws) for laws in tails]
 
     @property
     def _facts(self) -> Facts:

@@ -14,15 +14,17 @@ from scipy import special
 
 from riskorder.aggregation.exact.outcomes import joint_table
 from riskorder.aggregation.exact.summands import exact_sum
-from riskorder.aggregation.weights import price_density
+from riskorder.aggregation.factor.shares import policy_shares
+from riskorder.aggregation.weights import price_density, proportions
 from riskorder.dependence.extremes import Comonotonic, MutuallyExclusive
+from riskorder.dependence.factors.base import NoFactor
 from riskorder.dependence.joint import JointSample
 from riskorder.distortions.base import Distortion
+from riskorder.distortions.derived import Derived
 from riskorder.errors import ConvergenceError
 from riskorder.numerics.atoms import distinct
-from riskorder.numerics.convolution import dense
 from riskorder.numerics.lattice import find_lattice
-from riskorder.numerics.types import EPS, Array, Integers, Mask
+from riskorder.numerics.types import EPS, Array, Mask
 from riskorder.portfolio.grouping import Group, Grouping
 from riskorder.portfolio.small_groups import small_groups
 from riskorder.portfolio.totals import risks_of
@@ -31,7 +33,9 @@ from riskorder.risks.marginals import Marginals
 from riskorder.risks.policies import Policies
 
 MAX_PAIRS = 150_000_000
-_FEW_POLICIES = 200
+# So many policies, or policies times sums, are listed one by one in about a second.
+_FEW_POLICIES, _QUICK_PAIRS = 200, 5e6
+_GIANTS = 10  # a policy this many times the tenth largest would stretch the lattice of the rest
 _LARGEST_GROUP = 100  # a larger one under a copula is not worth looking at
 
 
@@ -77,48 +81,14 @@ def _is_hopeless(groups: list[Outcomes], step: float, negligible: float) -> bool
 
 
 def _bulk(marginals: Marginals, grouping: Grouping) -> Mask:
-    """Independent policies that are each a small part of the book."""
+    """Independent policies that are too many to go through one by one, less any giants."""
     if not isinstance(marginals, Policies) or len(marginals) <= _FEW_POLICIES:
         return np.zeros(len(marginals), dtype=bool)
-    amounts, chances = marginals.amounts, marginals.probabilities
-    alone = grouping.alone.copy()
-    with np.errstate(divide="ignore"):
-        rarity = np.abs(special.logit(chances))
-    # The series must die out before its terms reach into the tail, where h grows without bound.
-    for _ in range(10):
-        spread = math.sqrt(np.sum((amounts**2 * chances * (1 - chances))[alone]))
-        small = (rarity > 0.2) & (20 * np.abs(amounts) <= np.minimum(rarity, 1e3) * spread)
-        if (small | ~alone | ~marginals.varying).all():
-            return np.asarray(alone)
-        alone &= small | ~marginals.varying
-    return np.zeros(len(marginals), dtype=bool)
-
-
-def _bulk_shares(
-    policies: Policies, steps: Integers, law: tuple[Integers, Array], h: Array
-) -> Array | None:
-    """Dividing one policy out of the law is a series in its odds, the same for a whole amount."""
-    masses, weights = dense(law), dense((law[0], h))
-    likely = policies.probabilities > 0.5
-    steps = np.where(likely, -steps, steps)
-    chances = np.where(likely, 1 - policies.probabilities, policies.probabilities)
-    odds = chances / (1 - chances) * (steps != 0)
-    sizes, which = np.unique(steps, return_inverse=True)
-    terms = math.ceil(math.log(1e-18) / math.log(max(odds.max(), 1e-18)))
-    if float(len(sizes)) * terms * len(masses) > 2e11:
-        return None
-
-    def shifted_mean(shift: int) -> float:
-        first, second = (masses, weights) if shift >= 0 else (weights, masses)
-        return float(first[: max(len(first) - abs(shift), 0)] @ second[abs(shift) :])
-
-    switched, power = np.zeros(len(odds)), -np.ones(len(odds))
-    for k in range(1, terms + 1):
-        power *= -odds * (np.abs(power) > 1e-18)
-        means, needed = np.zeros(len(sizes)), np.flatnonzero(np.bincount(which, power != 0))
-        means[needed] = [shifted_mean(k * int(size)) for size in sizes[needed]]
-        switched += power * means[which]
-    return policies.amounts * np.where(likely, 1 - switched, switched)
+    rises, lattice = marginals.rises * grouping.alone, marginals._lattice
+    if lattice and len(rises) * rises.sum() / lattice.step < _QUICK_PAIRS:
+        return np.zeros(len(marginals), dtype=bool)
+    usual = np.partition(rises, -_GIANTS)[-_GIANTS]
+    return np.asarray(grouping.alone & (rises <= _GIANTS * usual))
 
 
 def _negligible(g: Distortion) -> float:
@@ -181,13 +151,12 @@ def listed_shares(marginals: Marginals, grouping: Grouping, g: Distortion) -> Ar
         given = np.append(h, 0.0)[landings.pop()].reshape(len(group.masses), -1)
         shares[list(group.members)] = (given @ laws.pop() * group.masses) @ group.rows
         h = group.masses @ given
-    if isinstance(marginals, Policies) and lattice and bulk.any():
-        law = lattice.indices(start.values), start.probabilities
-        own = _bulk_shares(marginals.take(np.flatnonzero(bulk)), lattice.indices(amounts), law, h)
-        if own is None:
-            return None
-        shares[bulk] = own
+    if isinstance(marginals, Policies) and bulk.any():
+        policies, own = marginals.take(np.flatnonzero(bulk)), h * start.probabilities
+        passed = Derived.of(start._above, own, g) if groups else g
+        shares[bulk] = found = policy_shares(NoFactor(), policies, start, passed)
+        shares[bulk] += (own @ start.values - found.sum()) * proportions(found)
     residual = float(np.sum(totals * weights) - shares.sum())
     if not abs(residual) <= 1e-7 * (np.abs(shares).sum() + np.abs(totals) @ weights):
         raise ConvergenceError(f"the shares under {g!r} miss the total by {residual:.3g}")
-    return shares + residual * np.abs(shares) / (np.abs(shares).sum() or 1.0)
+    return shares + residual * proportions(shares)

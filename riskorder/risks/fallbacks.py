@@ -147,6 +147,22 @@ def cell_edges(risk: Kernels) -> Array:
     return np.append(risk._mesh, kinks) if few else risk._mesh
 
 
+def error_points(risk: Kernels) -> Array:
+    """Where to read the errors of an approximate law's premiums.
+
+    They change slowly, except at heavy atoms. So of many atoms, the heaviest in each cell of the
+    mesh will do.
+    """
+    mesh, kinks = risk._mesh, risk._kinks()
+    if len(kinks) > 2 * len(mesh):
+        masses = -np.diff(risk._sf(kinks), prepend=1.0)
+        starts = np.unique(np.append(0, np.searchsorted(kinks, mesh).clip(max=len(kinks) - 1)))
+        sizes = np.diff(starts, append=len(kinks))
+        is_heaviest = masses == np.repeat(np.maximum.reduceat(masses, starts), sizes)
+        kinks = kinks[is_heaviest & (masses > 0)]
+    return np.asarray(np.unique(np.append(mesh, kinks)))
+
+
 def _integrals(risk: Kernels, f: Function, points: Array, stop: float, side: int) -> Array:
     """Integrals of f from the points to `stop`, on the axis side * x."""
     end = stop if math.isfinite(stop) else risk._horizon[side > 0]
@@ -174,10 +190,12 @@ def integrals_down(risk: Kernels, f: Function, points: Array, start: float = -ma
 
 def diverges(risk: Kernels, measure: Callable[[Risk], float], right: bool) -> bool:
     """Whether a tail makes a measure infinite. The plain laws behind the risk are asked."""
+    # In standard form, since a mean that is far larger than the deviation would leave no digits.
+    laws = (law if law._redefines else law._as_unit()[0] for law in risk._tail_laws(right))
     return any(
         measure(law if math.isfinite(law.support()[0]) else law._layer(law._median, math.inf))
         == math.inf
-        for law in risk._tail_laws(right)
+        for law in laws
     )
 
 
@@ -294,9 +312,11 @@ def limited_mean(risk: Kernels, u: Array) -> Array:
     if (high := u > risk._median).any():
         # Integrated leftwards from each limit, so that a divergent tail plays no part.
         centre, top = risk._median, np.minimum(u[high], risk.support()[1])
-        kinks = np.append(-risk._kinks(), -_octaves(centre, float(top.max())))
-        gains = integrals_to_end(
-            lambda x: risk._sf(-x), -top, -centre, -centre, kinks, beyond="nothing"
+        enclosed = risk._accuracy.enclosed
+        marks = cell_edges(risk) if enclosed else risk._kinks()
+        marks = np.append(marks, _octaves(centre, float(top.max())))
+        gains = (integrals_on_mesh if enclosed else integrals_to_end)(
+            lambda x: risk._sf(-x), -top, -centre, -centre, -marks, beyond="nothing"
         )
         result[high] = centre - risk._deficit(np.array([centre]))[0] + gains
     return result

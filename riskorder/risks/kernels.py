@@ -251,10 +251,15 @@ class Kernels(Value, abc.ABC):
     def _quantile_band(self) -> QuantileBand:
         return QuantileBand.of(self)
 
+    @cached_property
+    def _rough_band(self) -> QuantileBand:
+        """Its steps are 1.6% in the body, and a factor of e beyond tails of 1e-17."""
+        return QuantileBand.of(self, stride=4)
+
     def _sf_ceiling(self, x: Array) -> Array:
         """At least P(X > x): a little more than `_sf_bounds` gives, for much less work."""
         if self._accuracy.enclosed or self._inverts_quantiles:
-            return self._quantile_band.levels_around(x)[0].above
+            return self._rough_band.levels_around(x)[0].above
         return self._sf_bounds(x)[1]
 
     def _tail_errors(self, levels: Levels) -> Errors:

@@ -31,15 +31,18 @@ def edges_of(risk: Risk, mesh: Levels = LEVEL_MESH) -> Array:
     return np.asarray(edges[np.abs(edges) < 1e280])
 
 
-def mean_sf(risk: Risk, edges: Array) -> Array:
-    """The mean survival probability between edges, which include those of `edges_of`."""
-    widths = np.diff(edges)
-    middles = edges[:-1] + widths / 2
+def mean_sf(risk: Risk, starts: Array, stops: Array) -> Array:
+    """The mean survival probability over cells that each lie between two of `edges_of`."""
+    widths, count = stops - starts, len(starts)
+    if not count:
+        return widths
     if risk._needs_engine or len(risk._kinks()) > _MAX_KINKS:  # too many steps for a quadrature
-        sf = risk._sf(edges)
-        return np.asarray(np.clip(-np.diff(risk._premium_curve(edges)) / widths, sf[1:], sf[:-1]))
-    sides = risk._sf(np.append(middles - _GAUSS_OFFSET * widths, middles + _GAUSS_OFFSET * widths))
-    return np.asarray(sides.reshape(2, -1).mean(axis=0))
+        ends, at = np.unique(np.append(starts, stops), return_inverse=True)
+        sf, curve = risk._sf(ends)[at], risk._premium_curve(ends)[at]
+        return np.asarray(np.clip((curve[:count] - curve[count:]) / widths, sf[count:], sf[:count]))
+    middles, offsets = starts + widths / 2, _GAUSS_OFFSET * widths
+    sides = risk._sf(np.append(middles - offsets, middles + offsets))
+    return np.asarray(sides[:count] + sides[count:]) / 2
 
 
 class Slices(NamedTuple):
@@ -55,7 +58,7 @@ class Slices(NamedTuple):
         edges = np.unique(np.r_[edges, [end for end in (low, high) if math.isfinite(end)]])
         if len(edges) < 2:
             return cls(low, np.zeros(0), Levels.from_above(np.zeros(0)))
-        widths, sf = np.diff(edges), mean_sf(risk, edges)
+        widths, sf = np.diff(edges), mean_sf(risk, edges[:-1], edges[1:])
         if has_finite_mean(risk):
             edges[0] -= 0.0 if math.isfinite(low) else float(risk._deficit(edges[:1])[0])
             widths *= (risk.mean() - edges[0]) / (widths @ sf)

@@ -8,7 +8,7 @@ from scipy import integrate, stats
 
 import riskorder as ro
 from riskorder import Basis, Relation, copulas
-from riskorder.orders.compare import by_theorem, total_of
+from riskorder.orders.compare import Question, total_of
 from riskorder.orders.computation import decide
 from tests import oracle
 from tests.oracle import ORDERS
@@ -213,7 +213,7 @@ def test_more_claims_are_not_riskier_if_claims_can_be_gains():
 
 def check_proof(a, b, order):
     """Computation can miss a far crossing, so it judges only what is proven."""
-    if (found := by_theorem(a, b, ro.Order(order))) is not None:
+    if (found := Question(a, b, ro.Order(order)).by_theorem()) is not None:
         computed = decide(total_of(a), total_of(b), ro.Order(order)).relation
         assert computed in (found.relation, Relation.UNDECIDED)
 

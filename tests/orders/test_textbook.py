@@ -9,7 +9,7 @@ from scipy import stats
 
 import riskorder as ro
 from riskorder import Basis, Relation, copulas
-from riskorder.orders.compare import _attempt, as_scenario, by_theorem
+from riskorder.orders.compare import Question, as_scenario
 from riskorder.orders.rules import registry
 from riskorder.portfolio import portfolio
 from riskorder.sums.total import Total
@@ -317,9 +317,9 @@ MISSES = {
 def test_near_misses_are_not_proven_and_say_why(case):
     *pair, order, words = MISSES[case]
     a, b = (as_scenario("scenario", scenario) for scenario in pair)
-    found = by_theorem(a, b, ro.Order(order))
+    found = Question(a, b, ro.Order(order)).by_theorem()
     assert found is None or found.relation is Relation.GREATER
-    assert words in _attempt(a, b, ro.Order(order)).condition
+    assert words in Question(a, b, ro.Order(order)).forward.condition
 
 
 def test_explain_names_the_nearest_rule():

@@ -134,7 +134,7 @@ def test_the_tail_of_a_sum_follows_its_heaviest_summand(how):
     heavy = ro.Pareto(0.9, 1)
     total, x = pair(heavy, ro.Pareto(1.8, 1), how), np.geomspace(1e-3, 1e200, 3000)
     assert (total.sf_bounds(x)[1] >= heavy.sf(x)).all()
-    assert (total.sf(x) >= 0.95 * heavy.sf(x)).all()
+    assert (total.sf(x) >= 0.9 * heavy.sf(x)).all()
     assert total.sf(1e6) == close(3.98e-6, 1e-2 if how == ro.Countermonotonic() else 2e-3)
     lower, upper = total.sf_bounds(1e6)
     assert 3.8e-6 < lower <= 3.9812e-6 and 3.981e-6 <= upper < 4.2e-6

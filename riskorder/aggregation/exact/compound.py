@@ -7,6 +7,7 @@ import math
 
 import attrs
 import numpy as np
+from scipy import special
 
 from riskorder.aggregation.exact import tilting
 from riskorder.aggregation.exact.compound_masses import compound_by_tilting, compound_directly
@@ -15,13 +16,33 @@ from riskorder.errors import TooLargeError
 from riskorder.numerics.convolution import MAX_WORK, too_many_atoms
 from riskorder.numerics.counts import Count, TableCount
 from riskorder.numerics.lattice import Lattice, find_lattice
-from riskorder.numerics.types import EPS, TINY
+from riskorder.numerics.types import EPS, TINY, Array, Integers
 from riskorder.risks.accuracy import Floor, combined, truncation
 from riskorder.risks.base import Risk
 from riskorder.risks.discrete import DiscreteRisk, from_atoms, table_of
 from riskorder.risks.scipy.discrete import count_family
 
-_MAX_TILTED_ATOMS = 20_000
+_MAX_TILTED_ATOMS = 20_000  # of a claim; each tilt and each of its bounds goes through them all
+# Tilting takes about a second on this many points, and convolution on this many separate sums.
+_AUTOMATIC_POINTS = 400_000
+_FINE = 2000  # steps in the largest claim, from which a coarser lattice still meets the target
+
+
+def _is_costly(number: Risk, count: Count, indices: Integers, masses: Array) -> bool:
+    """Whether amounts in small units make the table long, where a coarser lattice would do."""
+    if indices[0] < 0 or indices[-1] < _FINE:
+        return False
+    most = number._exceeded_with(tilting.FLOOR)
+    if special.comb(most + np.count_nonzero(indices), most) <= _AUTOMATIC_POINTS:
+        return False
+    sizes, mean = indices / indices[-1], count.mean * float(indices @ masses) / indices[-1]
+
+    def cumulant(t: Array) -> Array:
+        claim = np.asarray(special.logsumexp(np.outer(t, sizes), 1, masses))
+        return np.asarray(count.cumulant(claim) - t * mean)
+
+    left, right = (tilting.chernoff(cumulant, way, -math.log(tilting.FLOOR))[0] for way in (-1, 1))
+    return bool(min(min(left, mean) + right, most) * indices[-1] > _AUTOMATIC_POINTS)
 
 
 def compound_table(
@@ -33,6 +54,8 @@ def compound_table(
     most = number._atoms.values[-1]
     lattice = find_lattice(table.values, float(np.abs(table.values).max() * most))
     if not lattice or (step and not lattice.divides_by(step)):
+        return None
+    if not step and _is_costly(number, count, lattice.indices(table.values), table.probabilities):
         return None
     law, claims = _exact_law(number, count, table, lattice, ends), table._accuracy
     inherited = attrs.evolve(

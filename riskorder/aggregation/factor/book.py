@@ -70,9 +70,8 @@ class FactorBook:
         self.members, starts = policies.alike(factor.kinds(np.arange(len(policies))))
         firsts, sizes = self.members[starts], np.diff(starts, append=len(self.members))
         self.which, counts = np.repeat(np.arange(len(sizes)), sizes), sizes.astype(np.float64)
-        levels = policies.levels.select(firsts)
-        self.marks = factor.marks(levels, firsts)
-        self.probes = Probes(firsts, Levels(levels.below[:, None], levels.above[:, None]), counts)
+        self.marks = factor.marks(levels := policies.levels.select(firsts), firsts)
+        self.probes = Probes.at_one_level(firsts, levels, counts)
         self.low, lattice = typed_sum(policies.lows), policies._lattice
         self.lattice = lattice if lattice and lattice.step == step else None
         steps = np.add(*whole_steps(np.abs(policies.amounts[firsts]), step))
@@ -82,6 +81,15 @@ class FactorBook:
         if self.lattice:
             return self.lattice.values(indices + self.lattice.indices(np.array([self.low])))
         return self.low + multiples_of(self.step, indices)
+
+    def deviations(self, indices: Integers) -> Array:
+        """Of the noise that spreading adds, given about the most claims that make up these sums."""
+        sizes = self.sizes
+        shares = sizes.counts * self.probes.levels.above[:, 0]
+        shares /= shares.sum()
+        claims = np.minimum(2 + 1.5 * indices / (shares @ sizes.steps), sizes.counts.sum())
+        variance = shares @ (sizes.fraction * (1 - sizes.fraction))
+        return np.asarray(self.step * np.sqrt(claims * variance))
 
     def panels(self) -> Iterator[Panel]:
         return panels(self.factor, self.marks, self.probes, self.precision, width=1.0)

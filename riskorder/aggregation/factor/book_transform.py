@@ -25,6 +25,8 @@ _TERMS = (3, 6, 12, 24, 52)  # policies are summed in tiers; 0.45^52 is 1e-18
 _MOST_DOUBLED = 256  # kinds whose doubles fade slowest; the law itself outlasts those of the others
 _MAX_CELLS = 2_000_000  # of a matrix of amounts by frequencies: 32 MB
 
+_GIANTS = 10  # a policy is a giant at this many times the tenth largest
+
 
 class Sizes:
     """Kinds of policy: their positive amounts in steps, and how many there are of each.
@@ -44,6 +46,9 @@ class Sizes:
         self.rows = rows.reshape(-1, sides)
         self.jumps = np.append(amounts, -amounts)
         self.top = math.ceil(counts @ np.ceil(steps)) + 1
+        ranked = np.sort(np.repeat(steps, np.minimum(counts, _GIANTS).astype(np.int64)))
+        #: A few policies that dwarf the others. They take no series, and claim once at most.
+        self.giants = steps > _GIANTS * ranked[-min(_GIANTS, len(ranked))]
 
     def tilted(self, tilt: float) -> tuple["Sizes", Array]:
         """The spread amounts with their masses times exp(tilt * amount), and their cumulants."""
@@ -144,7 +149,13 @@ class ConditionalBooks:
         rates = pooling @ self.rare
         self.claims = float(rates.sum(axis=0).max())
         self.expected = float((sizes.counts @ sampled.above[:, [0, -1]]).max())
-        self.start, self.count = self._window(rates)
+        self.start, self.count = self._window(rates, self.flipped)
+        if sizes.giants.any():  # Poisson jumps would have them claim again and again
+            others = np.flatnonzero(~sizes.giants)
+            own = sizes.pooling(others, self.flipped) @ self.rare[others]
+            stop = sum(self._window(own, self.flipped & ~sizes.giants))
+            stop += math.ceil(sizes.counts @ (np.ceil(sizes.steps) * sizes.giants))
+            self.count = max(min(self.count, stop - self.start), 1)
         self.size = fft.next_fast_len(self.count, real=True)
         ends = self.rare[:, [0, -1]]
         self._variances = pooling @ (ends * (1 - ends)).min(axis=1)
@@ -154,10 +165,10 @@ class ConditionalBooks:
         damping = wrapped_fft(self.sizes.jumps, self._variances, self.size).real
         return np.flatnonzero(damping[0] - damping < _DEPTH)
 
-    def _window(self, rates: Array) -> tuple[int, int]:
+    def _window(self, rates: Array, paid: Mask) -> tuple[int, int]:
         """Chernoff's bounds on both sides, with the cumulant of Poisson jumps as a ceiling."""
         sizes = self.sizes
-        means = (sizes.counts * sizes.steps) @ self.flipped + sizes.jumps @ rates
+        means = (sizes.counts * sizes.steps) @ paid + sizes.jumps @ rates
         rates = np.where(rates > math.exp(-_DEPTH) / len(rates), rates, 0.0)
         used = np.flatnonzero(rates.any(axis=1))
         jumps, rates = sizes.jumps[used].astype(np.float64), rates[used]
@@ -186,7 +197,7 @@ class ConditionalBooks:
         with np.errstate(divide="ignore"):
             needed = math.log(1e-14 / sizes.counts.sum()) / np.log(np.minimum(ratios, 0.9))
         numbers = np.searchsorted(_TERMS[:-1], needed)
-        numbers[ratios > _SERIES_RADIUS] = -1
+        numbers[(ratios > _SERIES_RADIUS) | sizes.giants] = -1
         tiers = []
         for number, terms in enumerate(_TERMS):
             if len(kinds := np.flatnonzero(numbers == number)):

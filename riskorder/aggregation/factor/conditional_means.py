@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import interpolate, special
 
+from riskorder.aggregation.closed_forms.lognormal import ConditionalLognormals
 from riskorder.aggregation.factor.quadrature import Probes, panels
 from riskorder.aggregation.marginal_errors import DisplacedMeans
 from riskorder.dependence.base import Dependence
@@ -28,7 +29,9 @@ from riskorder.risks.approximate.estimate import Estimate
 from riskorder.risks.approximate.facts import Facts, Tabulated
 from riskorder.risks.approximate.far_tail import FarTail, LargeTerm
 from riskorder.risks.approximate.fit import fit
+from riskorder.risks.base import Risk
 from riskorder.risks.discrete import from_atoms
+from riskorder.risks.families.pareto import Pareto
 from riskorder.risks.marginals import Marginals
 from riskorder.risks.slices import Slices
 from riskorder.values import tally
@@ -69,12 +72,33 @@ class ConditionalMeans:
         self.layers = layers = Layers.of(factor, risks)
         self.marks = factor.marks(layers.levels, layers.members)
         self.widths = layers.widths * layers.copies
+        self.formula = ConditionalLognormals.of(risks, factor)
+
+    def _means(self, single: Factor, states: Array) -> Array:
+        """Of the total, given each state."""
+        if self.formula:
+            return self.formula.mean(states)
+        paid = [self.widths @ chances for chances in self._chances(single, states)]
+        return np.asarray(self.layers.low + np.concatenate(paid))
+
+    def _comonotonic(self, states: Array) -> Array:
+        """Its mean in each cell of the shared level, with a row for each state."""
+        if self.formula:
+            return self.formula.comonotonic(states, _SHARED)
+        cells, rows = -np.diff(_SHARED), []
+        for chances in self._chances(self.factor, states):
+            for own in chances.T:
+                # A layer is paid in the cells beyond its chance, and in part of that one.
+                at = np.searchsorted(-_SHARED, -own).clip(1, len(cells)) - 1
+                part = np.bincount(at, self.widths * (own - _SHARED[at + 1]), len(cells)) / cells
+                rows.append(part + np.cumsum(np.bincount(at + 1, self.widths, len(cells) + 1))[:-1])
+        return np.asarray(self.layers.low + np.array(rows))
 
     def _chances(self, single: Factor, states: Array) -> Iterator[Array]:
         for some in np.array_split(
             states, min(len(states) * len(self.widths) // _BATCH + 1, len(states))
         ):
-            yield single.given(self.marks, some).above
+            yield single.survival_given(self.marks, some)
 
     def covariances(self) -> float:
         """The sum over all pairs of the covariance of their conditional means."""
@@ -115,7 +139,7 @@ class ConditionalMeans:
             samples = np.unique(states)
             if is_fine := len(samples) > count:
                 samples = np.linspace(states[0], states[-1], count)
-            means = np.concatenate([self.widths @ p for p in self._chances(single, samples)])
+            means = self._means(single, samples)
             if is_fine:
                 # Monotone pieces would cost two orders of accuracy; the clip does their job.
                 cells = np.searchsorted(samples, states).clip(1, count - 1)
@@ -136,24 +160,20 @@ class ConditionalMeans:
     def upper(self, facts: Facts) -> Estimate:
         """The total of risks that are comonotonic given a factor of one dimension."""
         states, weights = self._measure(self.factor, 120)
-        cells, rows = -np.diff(_SHARED), []
-        for chances in self._chances(self.factor, states):
-            for own in chances.T:
-                # A layer is paid in the cells beyond its chance, and in part of that one.
-                at = np.searchsorted(-_SHARED, -own).clip(1, len(cells)) - 1
-                part = np.bincount(at, self.widths * (own - _SHARED[at + 1]), len(cells)) / cells
-                rows.append(part + np.cumsum(np.bincount(at + 1, self.widths, len(cells) + 1))[:-1])
-        masses = np.outer(weights, cells).ravel()
-        return self._estimate(np.concatenate(rows), masses, facts, "comonotonic sum")
+        values, masses = self._comonotonic(states), np.outer(weights, -np.diff(_SHARED))
+        return self._estimate(values.ravel(), masses.ravel(), facts, "comonotonic sum")
 
     def _estimate(self, values: Array, masses: Array, facts: Facts, name: str) -> Estimate:
-        values = np.clip(self.layers.low + values, *facts.support)
+        values = np.clip(values, *facts.support)
         body, far = from_atoms(values, masses / masses.sum(), Accuracy()), None
         if math.isinf(facts.support[1]) and body.probabilities[-1] < _DEEPEST:
             end = body._exceeded_with(_DEEPEST)
             premium = body.stop_loss(end) + max(facts.mean * (1 - 1e-7) - body.mean(), 0.0)
             far = FarTail.fitted(
-                end, body.sf(end), premium, [LargeTerm(law, end) for law in facts.tail_laws[1]]
+                end,
+                body.sf(end),
+                premium,
+                [LargeTerm(law, law._exceeded_with(_DEEPEST)) for law in facts.tail_laws[1]],
             )
             body = from_atoms(np.minimum(body.values, end), body.probabilities) if far else body
         premiums = body._premiums + (far.premium(body.values[-1:]) if far else 0.0)
@@ -185,3 +205,21 @@ def bounding_factor(risks: Marginals, dependence: Dependence) -> Factor | None:
     covariances = dependence._matrix @ slopes
     loadings = covariances / math.sqrt(max(float(slopes @ covariances), 1e-9))
     return NormalFactor(loadings * min(_LARGEST_CHOSEN / max(np.abs(loadings).max(), 0.1), 1))
+
+
+def conditional_tails(factor: Factor, risks: Marginals, right: bool) -> list[Risk]:
+    """Pareto laws with the powers at which the tails of the risks' conditional means fall."""
+    indices = set()
+    members, starts = risks.alike(factor.kinds(np.arange(len(risks))))
+    for member in members[starts].tolist():
+        for law in risks[member]._tail_laws(right):
+            indices.add(factor.tail_index(_tail_index(law), member, right))
+    # A higher power has all the moments that anyone asks for.
+    return [Pareto(index, 1) for index in sorted(indices)[:1] if index < 50]
+
+
+def _tail_index(law: Risk) -> float:
+    """The power at which the right tail falls, or inf if it does not settle on one."""
+    with np.errstate(all="ignore"):
+        powers = math.log(1e30) / np.diff(np.log(law._isf(np.array([1e-60, 1e-90, 1e-120]))))
+    return round(float(powers[1]), 9) if 1 < powers[1] < 1.01 * powers[0] else math.inf

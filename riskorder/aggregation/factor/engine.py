@@ -7,6 +7,7 @@ import numpy as np
 from riskorder.aggregation.engine import Engine, Shares
 from riskorder.aggregation.factor.book import FactorBook, own_step
 from riskorder.aggregation.factor.book_total import spread_book_total
+from riskorder.aggregation.factor.claim_counts import ClaimCounts
 from riskorder.aggregation.factor.lattices import FactorLattices
 from riskorder.aggregation.factor.shares import policy_shares, split_on_lattices
 from riskorder.dependence.factors.base import Factor
@@ -53,6 +54,23 @@ class ExactFactorBook(_FactorBookEngine):
     def law(self, facts: Facts) -> Risk:
         assert self.book
         return FactorBook(*self.book, own_step(*self.book), self.book[0].precision).table()
+
+
+class FewAmounts(_FactorBookEngine):
+    @cached_property
+    def counts(self) -> ClaimCounts | None:
+        return self.book and ClaimCounts.of(*self.book)
+
+    def suits(self) -> bool:
+        return bool(self.counts)
+
+    def law(self, facts: Facts) -> Risk:
+        assert self.counts
+        return self.counts.table()
+
+    def shares(self, total: Risk, g: Distortion) -> Shares:
+        assert self.counts
+        return self._as_shares(self.counts.shares(g), g)
 
 
 class SpreadFactorBook(_FactorBookEngine):

@@ -26,7 +26,7 @@ def _masses(levels: Levels, groups: int) -> Array:
     return np.concatenate([below[:, :1], np.maximum(inner, 0.0), above[:, -1:]], axis=1)
 
 
-def _outer(product: Array, laws: Sequence[Array]) -> Array:
+def outer_product(product: Array, laws: Sequence[Array]) -> Array:
     for law in laws:
         product = (product[:, :, None] * law[:, None]).reshape(len(law), -1, law.shape[2])
     return product
@@ -54,6 +54,9 @@ def joint_masses(factor: Factor, cuts: Sequence[Levels]) -> Array:
             rows = masses[start : start + batch]
             chosen = (own[:, start : start + batch].reshape(len(own), -1) for own in by_group)
             laws = [_masses(panel.given(own), len(rows)) for own in chosen]
-            first, second = _outer(laws[0], laws[1:half]), _outer(laws[half], laws[half + 1 :])
+            first, second = (
+                outer_product(laws[0], laws[1:half]),
+                outer_product(laws[half], laws[half + 1 :]),
+            )
             rows += ((first * panel.weights) @ second.transpose(0, 2, 1)).reshape(rows.shape)
     return masses

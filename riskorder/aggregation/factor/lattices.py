@@ -1,22 +1,24 @@
-"""The total of any risks that are independent given a factor, on a ladder of lattices.
+"""The total of any risks that are independent given a factor, on lattices.
 
-A risk's conditional survival function is a function of its own. That function is taken as straight
-between the levels of a mesh, which keeps every marginal as it is. Each conditional law is then
-spread onto a lattice, and the lattices grow coarser into the tail.
+At each node of the factor the terms are spread onto a lattice and added by FFT, and the weighted
+mean of those laws is the total's. The range is cut into stretches that each reach four times as far
+as the last. A small pilot lattice shows how fine each stretch must be, and which nodes it needs.
 """
 
 from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
-from scipy import sparse
+from scipy import special
 
 from riskorder.aggregation.factor.quadrature import Probes, panels
+from riskorder.aggregation.factor.terms import LEFT_RARITY, ConditionalTerm
+from riskorder.aggregation.factor.thinning import thinned
 from riskorder.aggregation.marginal_errors import Displaced
 from riskorder.aggregation.survival_sums import SurvivalSums
 from riskorder.dependence.factors.base import COARSE, Factor
@@ -24,24 +26,22 @@ from riskorder.numerics.atoms import masses_between, never_rising, tail_sums
 from riskorder.numerics.chords import refined_law
 from riskorder.numerics.lattice import Lattice, find_lattice
 from riskorder.numerics.levels import Levels
-from riskorder.numerics.types import Array, Integers
+from riskorder.numerics.types import TINY, Array, Integers
 from riskorder.risks.accuracy import Accuracy
 from riskorder.risks.approximate.estimate import Estimate
 from riskorder.risks.approximate.facts import Facts, LowestAtom, Tabulated
 from riskorder.risks.approximate.far_tail import FarTail, large_terms
 from riskorder.risks.approximate.fit import fit
-from riskorder.risks.base import Risk, is_constant
+from riskorder.risks.base import is_constant
 from riskorder.risks.discrete import from_atoms, table_of, tables_of
-from riskorder.risks.discretization import LeftEnd, has_heavy_tail
+from riskorder.risks.discretization import has_heavy_tail
 from riskorder.risks.marginals import Marginals
-from riskorder.risks.slices import LEVEL_MESH, edges_of, mean_sf
 from riskorder.values import cached_property
 
 _MOST_TERMS = 2500
 _MAX_WORK = 80_000  # distinct risks times quadrature nodes: about half a minute
 _MAX_HEIGHTS = 5e7  # conditional probabilities that are kept: 400 MB
 _GRID_WORK = 3e7  # risks times nodes times lattice points: under a second a grid
-_RARITY = 1e-12  # to which left tails are followed
 _GROWTH = 4  # of the range, from one grid to the next
 _PILOT_POINTS = 256
 _MAX_GRIDS = 200
@@ -49,6 +49,10 @@ _MAX_GRIDS = 200
 # and 4e-5 to the atoms' steps. Further out the grids are small, and end at 100 times the rounding.
 _TOLERANCE, _ATOM = 1.7e-5, 8e-5
 _ACCURATE, _DEEPEST = 5e-7, 1e-11
+_SHALLOW = 1e-5  # a rounding of 1e-11 is then a millionth of any probability
+_WORTH_THINNING = 3e6  # risks times nodes times points, from which that saves time
+_SHARPER = 1.5  # a skewed law is steeper than its deviation shows
+_BLUR = 0.1  # the most by which a pilot's spreading changes a probability
 _BATCH = 2**15  # lattice points times nodes, which stay in the cache
 _CUTS = Levels.from_logits(np.r_[-8:18:0.5])
 
@@ -61,51 +65,36 @@ def atoms_a_cell(sf: Array) -> Integers:
     return np.asarray(np.ceil((drops[:-1] + drops[1:]) / 2 / sizes).clip(1, 512), dtype=np.int64)
 
 
-class ConditionalTerm(NamedTuple):
-    """The copies of one risk on which the factor acts alike."""
-
-    risk: Risk
-    members: list[int]
-    origin: float
-    edges: Array  # above the origin
-    levels: Levels  # from 0 to 1
-
-    @classmethod
-    def of(cls, risk: Risk, members: list[int]) -> ConditionalTerm:
-        origin, edges, mesh = LeftEnd.of(risk, _RARITY).start, edges_of(risk), LEVEL_MESH
-        if table := table_of(risk):
-            origin = float(table.values[table.values <= origin].max(initial=table.values[0]))
-            if len(table.values) <= len(mesh.above):
-                mesh = Levels(table._below[1:-1], table._above[1:-1])
-        # The lowest atom is one cell, unless it is negligible; most risks then share a mesh.
-        if (first := risk._levels(np.array([origin]))).below[0] > _RARITY * 10:
-            mesh = mesh.select(mesh.above < first.above)
-            mesh = Levels(np.append(first.below, mesh.below), np.append(first.above, mesh.above))
-        levels = Levels(np.r_[0.0, mesh.below, 1.0], np.r_[1.0, mesh.above, 0.0])
-        return cls(risk, members, origin, edges[edges > origin] - origin, levels)
-
-    def spreading(self, step: float, count: int) -> Any:
-        """The matrix from conditional survival at the levels to its mean in each lattice cell."""
-        lattice = self.origin + step * np.arange(count + 1)
-        edges = np.union1d(lattice, self.origin + self.edges[self.edges < step * count])
-        cells = np.searchsorted(lattice, edges[:-1], "right").clip(max=count) - 1
-        sf, levels = mean_sf(self.risk, edges), self.levels.above
-        upper = np.searchsorted(-levels, -sf).clip(1, len(levels) - 1)
-        gaps = np.maximum(levels[upper - 1] - levels[upper], 1e-300)
-        shares, widths = (sf - levels[upper]) / gaps, np.diff(edges) / step
-        entries = np.append(widths * shares, widths * (1 - shares))
-        places = np.tile(cells, 2), np.append(upper - 1, upper)
-        return sparse.csr_array((entries, places), (count, len(levels)))
-
-
 class Stretch(NamedTuple):
-    """A lattice from the origin, which serves from the cell `first` on, and the nodes it needs."""
+    """A lattice from the origin, which serves from the cell `first` on, and its quadrature."""
 
     step: float
     count: int  # type: ignore[assignment]  # hides a method of tuples
     first: int
     nodes: Integers
+    weights: Array
     beyond: float  # about the chance of passing its top
+
+    @property
+    def sums(self) -> SurvivalSums:
+        """Less padding halves the work, but its rounding of 1e-11 suits only the shallow ones."""
+        is_shallow = self.beyond > _SHALLOW
+        return SurvivalSums(self.count, 12.0, 1.125) if is_shallow else SurvivalSums(self.count)
+
+
+class _Pilot(NamedTuple):
+    """What a small lattice says about the stretch that ends at `top`."""
+
+    top: float
+    cells: float  # how many it needs, at a tolerance of 1
+    is_accurate: bool  # else it lies beyond the depth to which the tolerance applies
+    nodes: Integers
+    rows: Array  # the weighted survival at each of them, in each cell
+    moments: Array  # at each of them: see `_at_each_node`
+    first: int
+    end: int
+    reach: float  # of the pilot itself
+    beyond: float
 
 
 class FactorLattices:
@@ -133,7 +122,9 @@ class FactorLattices:
             return None
         groups = [run.tolist() for run in np.split(members, starts[1:])]
         distinct = [risks[run[0]] for run in groups]
-        if len(distinct) > _MOST_TERMS or any(has_heavy_tail(r, False, _RARITY) for r in distinct):
+        if len(distinct) > _MOST_TERMS or any(
+            has_heavy_tail(r, False, LEFT_RARITY) for r in distinct
+        ):
             return None
         lattices = cls(factor, risks, groups)
         nodes, meshes = len(lattices.weights), {m.tobytes(): m.shape[1] for m in lattices.marks}
@@ -144,7 +135,9 @@ class FactorLattices:
         return self.factor.marks(levels, np.full(len(levels.above), term.members[0]))
 
     def _given(self, marks: Array) -> Array:
-        return np.hstack([panel.given(marks).above for panel in self.panels])
+        return np.hstack(
+            [panel.factor.survival_given(marks, panel.states) for panel in self.panels]
+        )
 
     @cached_property
     def heights(self) -> list[Array]:
@@ -159,7 +152,8 @@ class FactorLattices:
         try:
             yield
         finally:
-            vars(self).pop("heights", None)
+            if sum({id(own): own.size for own in self.heights}.values()) > _MAX_HEIGHTS / 8:
+                del self.heights
 
     @cached_property
     def lattice(self) -> Lattice | None:
@@ -181,15 +175,14 @@ class FactorLattices:
         affordable = _GRID_WORK / (len(self.terms) * len(self.weights))
         return int(np.clip(affordable, 4096, 2**15 * max(math.sqrt(self.copies.sum()) / 2, 1)))
 
-    def batches(
-        self, stretch: Stretch, cells: int = _BATCH
-    ) -> Iterator[tuple[Integers, list[Any]]]:
-        """Some nodes at a time, with each term's matrix."""
-        matrices = [term.spreading(stretch.step, stretch.count) for term in self.terms]
-        for nodes in np.array_split(
-            stretch.nodes, min(len(stretch.nodes) * stretch.count // cells + 1, len(stretch.nodes))
-        ):
-            yield nodes, matrices
+    def matrices(self, stretch: Stretch) -> list[Any]:
+        return [term.spreading(stretch.step, stretch.count) for term in self.terms]
+
+    @staticmethod
+    def batches(stretch: Stretch, cells: int = _BATCH) -> list[Integers]:
+        """Positions among its nodes, some at a time."""
+        count = len(stretch.nodes)
+        return np.array_split(np.arange(count), min(count * stretch.count // cells + 1, count))
 
     def conditional(self, nodes: Integers, matrices: list[Any]) -> Iterator[tuple[Array, int]]:
         last, chosen = None, np.zeros(0)
@@ -198,83 +191,125 @@ class FactorLattices:
                 last, chosen = heights, heights.take(nodes, axis=1)
             yield matrix @ chosen, copies
 
-    def _pilot(self, top: float, nodes: Integers) -> Array:
-        """The weighted survival function at each node, on a small lattice."""
-        sums, stretch = (
-            SurvivalSums(_PILOT_POINTS),
-            Stretch(top / _PILOT_POINTS, _PILOT_POINTS, 0, nodes, 0),
-        )
-        each = [
-            sums.inverse(sums.total(self.conditional(*batch))) for batch in self.batches(stretch)
-        ]
-        return np.asarray(np.hstack(each) * self.weights[nodes])
-
     def _first_top(self) -> float:
-        """An amount that the total stays below 2% of the time at most, or else the least claims."""
+        """An amount that the total seldom stays below, or else the least claims."""
         lows, claims = [], []
         for risk, _, origin, *_ in self.terms:
             some = float(risk._sf(np.array([origin]))[0])
             low, claim = risk._isf(0.98 * np.array([1.0, some])) - origin
-            lows.append(low)
+            lows.append(max(low, 0.0))
             claims.append(claim if claim > 0 else math.inf)
-        return float(min(max(*lows, min(claims), 1e-9 * abs(self.origin)), self.whole, 1e280))
+        top = max(float(self.copies @ lows), min(claims), 1e-9 * abs(self.origin))
+        return float(min(top, self.whole, 1e280))
 
-    def stretches(self, tolerance: float = _TOLERANCE) -> Iterator[Stretch]:
-        """Lattices on which survival probabilities have about this relative error."""
-        nodes = np.arange(len(self.weights))
-        if self.lattice:
-            yield Stretch(
-                self.lattice.step,
-                max(round(self._listed_range / self.lattice.step), 2),
-                0,
-                nodes,
-                0.0,
-            )
-            return
-        start, top, scale = 0.0, self._first_top(), None
+    def _mixed(self, vectors: Sequence[Array]) -> Array:
+        """The sum over all copies of some linear maps of each term's heights, at each node."""
+        shared: dict[int, Array] = {}
+        for own, heights, copies in zip(vectors, self.heights, self.copies):
+            shared[id(heights)] = shared.get(id(heights), 0.0) + copies * own
+        tables = {id(heights): heights for heights in self.heights}
+        return np.asarray(sum(own @ tables[key] for key, own in shared.items()))
+
+    def _at_each_node(self, top: float, nodes: Integers) -> tuple[Array, Array]:
+        """The `rows` of a pilot. Then the mean and the variance of the terms capped at its top, and
+        the number of them that pass its first cell."""
+        step, cells = top / _PILOT_POINTS, np.arange(_PILOT_POINTS)
+        matrices = [term.spreading(step, _PILOT_POINTS) for term in self.terms]
+        powers = np.array([np.full(len(cells), step), step**2 * (2 * cells + 1), cells == 0])
+        maps = [(matrix.T @ powers.T).T for matrix in matrices]
+        means, squares, passing = self._mixed(maps)[:, nodes]
+        # A sum of risks of at least 0 falls short of its mean by t with a chance under
+        # exp(-t^2 / (2 squares)). Where that is below the rounding, the survival is 1.
+        is_open = means - top < np.sqrt(2 * 25 * squares)
+        rows, live = np.ones((_PILOT_POINTS, len(nodes))), np.flatnonzero(is_open)
+        sums, variances = SurvivalSums(_PILOT_POINTS), squares - self.copies.sum() * step**2 / 3
+        for some in np.array_split(live, len(live) * _PILOT_POINTS // _BATCH + 1):
+            terms = list(self.conditional(nodes[some], matrices))
+            rows[:, some] = sums.backward(sums.total(terms))
+            variances[some] -= sum(copies * (step * sf.sum(axis=0)) ** 2 for sf, copies in terms)
+        return rows * self.weights[nodes], np.array([means, variances * is_open, passing])
+
+    @cached_property
+    def _pilots(self) -> list[_Pilot]:
+        pilots: list[_Pilot] = []
+        nodes, start, top, scale = np.arange(len(self.weights)), 0.0, self._first_top(), 0.0
         for _ in range(_MAX_GRIDS):
-            each = self._pilot(top, nodes)
+            each, moments = self._at_each_node(top, nodes)
             sf = never_rising(each.sum(axis=1))
             scale = scale or float(sf[0])  # depths count from the chance of any claim
             first = int(start / top * _PILOT_POINTS)
-            stop = scale * (_ACCURATE if sf[first] > 2 * scale * _ACCURATE else _DEEPEST)
+            is_accurate = bool(sf[first] > 2 * scale * _ACCURATE)
+            stop = scale * (_ACCURATE if is_accurate else _DEEPEST)
             end = min(max(int(np.count_nonzero(sf > stop)) + 2, first + 8), _PILOT_POINTS)
-            top *= end / _PILOT_POINTS
+            start, beyond = top * end / _PILOT_POINTS, float(sf[end - 1])
             # Each term's spreading, and the cell itself, err in step with the second difference.
             seen = slice(first or _PILOT_POINTS // 16, end)
-            allowed = tolerance * np.maximum(sf, np.sqrt(sf * scale * _ACCURATE) + 1e-300)[seen]
-            errors = np.abs(np.diff(sf, 2, prepend=sf[0], append=sf[-1]))[seen] / allowed
-            finer = math.sqrt(errors[:-1].max(initial=0.0) * (self.copies.sum() + 0.5) / 12)
-            most = self._most_points if stop > scale * _DEEPEST else 1024
-            step = top / np.clip(end * finer, _PILOT_POINTS, most)
-            passed = math.ceil(start / step)
-            step = start / passed if passed else step
-            count = max(math.ceil(top / step - 1e-9), passed + 2)
-            beyond = float(sf[end - 1])
-            matters = each[max(first - 1, 0)] > 1e-8 * beyond if first else nodes >= 0
-            yield Stretch(step, count, passed, nodes[matters] if matters.any() else nodes, beyond)
-            start = step * count
+            sizes = np.maximum(sf, np.sqrt(sf * scale * _ACCURATE) + 1e-300)[seen]
+            errors = np.abs(np.diff(sf, 2, prepend=sf[0], append=sf[-1]))[seen] / sizes
+            cells = end * math.sqrt(errors[:-1].max(initial=0.0) * (self.copies.sum() + 0.5) / 12)
+            kept = each[max(first - 1, 0)] > 1e-8 * beyond if first else nodes >= 0
+            kept |= not kept.any()
+            own = nodes[kept], each[:, kept], moments[:, kept], max(first - 1, 0), end, top
+            pilots.append(_Pilot(start, cells, is_accurate, *own, beyond))
             if beyond <= scale * _DEEPEST or start >= min(self.whole * (1 - 1e-9), 1e280):
-                return
+                break
             nodes = nodes[each[end - 1] > 1e-9 * scale * _DEEPEST]
             top = max(min(_GROWTH * start, self.whole), start * 1.05)
+        return pilots
 
-    def survival(self, stretch: Stretch) -> tuple[Array, float]:
-        """The total's mean survival in each cell, and its terms' capped means added, in steps."""
-        sums, capped = SurvivalSums(stretch.count), 0.0
-        spectrum = np.zeros(sums.size // 2 + 1, dtype=np.complex128)
-        for nodes, matrices in self.batches(stretch):
-            spectrum += sums.total(self.conditional(nodes, matrices)) @ self.weights[nodes]
-        for matrix, heights, copies in zip(matrices, self.heights, self.copies):
-            capped += (
-                copies * (matrix @ (heights[:, stretch.nodes] @ self.weights[stretch.nodes])).sum()
+    def _thinned(self, stretch: Stretch, pilot: _Pilot) -> Stretch:
+        """A pilot cannot tell which nodes the single atoms of tables need, so those keep all."""
+        work = len(self.terms) * len(stretch.nodes) * stretch.count
+        if work < _WORTH_THINNING or all(table_of(term.risk) for term in self.terms):
+            return stretch
+        step, seen = pilot.reach / _PILOT_POINTS, pilot.rows[pilot.first : pilot.end]
+        (means, variances, passing), weights = pilot.moments, stretch.weights
+        # The pilot blurs the bulk of each conditional law, so a sharper normal curve stands for it.
+        x = step * np.arange(pilot.first, pilot.end)[:, None]
+        bulks = special.ndtr((means - x) / (np.sqrt(variances.clip(0)) / _SHARPER + step / 100))
+        sizes = np.abs(seen.sum(axis=1, keepdims=True)) + TINY
+        premiums = means * weights - step * pilot.rows[: pilot.end].sum(axis=0)  # at the top
+        size = max(abs(premiums.sum()), 0.01 * pilot.top * sizes[-1, 0])
+        # How much the pilot blurs a law depends on how many terms are larger than its step.
+        blurs = [(passing / self.copies.sum()) ** k * (seen / sizes)[k::4] for k in (1, 2)]
+        rows = [seen / sizes, bulks * weights / sizes, _BLUR * np.vstack(blurs), premiums / size]
+        factors = thinned(np.vstack(rows), _TOLERANCE / (20 if pilot.is_accurate else 0.5))
+        kept = factors > 0
+        return stretch._replace(nodes=stretch.nodes[kept], weights=(weights * factors)[kept])
+
+    def stretches(self, tolerance: float, thin: bool) -> Iterator[Stretch]:
+        """Lattices on which survival probabilities have about this relative error."""
+        if self.lattice:
+            count = max(round(self._listed_range / self.lattice.step), 2)
+            yield Stretch(
+                self.lattice.step, count, 0, np.arange(len(self.weights)), self.weights, 0
             )
-        return sums.inverse(spectrum[:, None])[:, 0], capped
+            return
+        start = 0.0
+        for pilot in self._pilots:
+            most = self._most_points if pilot.is_accurate else 1024
+            step = pilot.top / np.clip(pilot.cells / math.sqrt(tolerance), _PILOT_POINTS, most)
+            passed = math.ceil(start / step)
+            step = start / passed if passed else step
+            count = max(math.ceil(pilot.top / step - 1e-9), passed + 2)
+            nodes, start = pilot.nodes, step * count
+            stretch = Stretch(step, count, passed, nodes, self.weights[nodes], pilot.beyond)
+            yield self._thinned(stretch, pilot) if thin else stretch
 
-    def _premium_at_top(self, stretch: Stretch, sf: Array, capped: float) -> float:
+    def survival(self, stretch: Stretch, matrices: list[Any]) -> Array:
+        """The total's mean survival in each cell."""
+        sums = stretch.sums
+        spectrum = sum(
+            sums.total(self.conditional(stretch.nodes[some], matrices)) @ stretch.weights[some]
+            for some in self.batches(stretch)
+        )
+        return sums.backward(np.asarray(spectrum))
+
+    def _premium_at_top(self, stretch: Stretch, matrices: list[Any], sf: Array) -> float:
         """What the terms have beyond the top alone, and what their capped sum has."""
         top = stretch.step * stretch.count
         alone = [t.risk._stop_loss(np.array([t.origin + top]))[0] for t in self.terms]
+        capped = self._mixed([own.sum(axis=0) for own in matrices])[stretch.nodes] @ stretch.weights
         return float(self.copies @ alone + stretch.step * max(capped - sf.sum(), 0.0))
 
     def _lowest(self) -> LowestAtom:
@@ -290,9 +325,9 @@ class FactorLattices:
 
     def total(self, facts: Facts) -> Estimate:
         points, tails, gaps, premiums = [np.zeros(1)], [], [], []
-        for stretch in self.stretches():
-            sf, capped = self.survival(stretch)
-            unseen = self._premium_at_top(stretch, sf, capped)
+        for stretch in self.stretches(_TOLERANCE, thin=True):
+            sf = self.survival(stretch, matrices := self.matrices(stretch))
+            unseen = self._premium_at_top(stretch, matrices, sf)
             masses = np.abs(np.diff(sf, prepend=1.0, append=2 * sf[-1] - sf[-2:][0]))
             # See `Grid.gap`; the atoms' refinement within a cell counts as one more term.
             moved = np.minimum((self.copies.sum() + 1) / 4, np.arange(stretch.count) + 1.25)
@@ -306,7 +341,9 @@ class FactorLattices:
                 np.asarray(stretch.step * np.arange(stretch.first + 1.0, stretch.count + 1))
             )
             tails.append(sf[stretch.first :])
-            gaps.append(gap[stretch.first :] + 3e-13 * stretch.step * np.abs(sf).sum())
+            gaps.append(
+                gap[stretch.first :] + stretch.sums.rounding * stretch.step * np.abs(sf).sum()
+            )
             premiums.append((unseen + stretch.step * tail_sums(sf))[stretch.first :])
         nodes, sf = np.concatenate(points), never_rising(np.concatenate(tails))
         areas = np.diff(nodes) * sf

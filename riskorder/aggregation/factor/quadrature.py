@@ -32,6 +32,10 @@ class Probes(NamedTuple):
     levels: Levels  # a row a risk
     counts: Array
 
+    @classmethod
+    def at_one_level(cls, members: Integers, levels: Levels, counts: Array) -> Probes:
+        return cls(members, Levels(levels.below[:, None], levels.above[:, None]), counts)
+
     def thinned(self) -> Probes:
         """Every so many of these, which are sorted so that neighbours are alike."""
         if len(self.counts) <= _PROBES:
@@ -60,7 +64,7 @@ class Panel(NamedTuple):
 
 def _distances(factor: Factor, marks: Array, counts: Array, states: Array) -> Array:
     """How far the conditional law moves from each state to the next."""
-    above = factor.given(marks, states).above.reshape(len(counts), -1, len(states))
+    above = factor.survival_given(marks, states).reshape(len(counts), -1, len(states))
     roots = np.sqrt(np.abs(np.diff(above, axis=1, prepend=1.0, append=0.0)))
     return np.asarray(2 * np.sqrt(counts @ (np.diff(roots) ** 2).sum(axis=1)))
 

@@ -14,8 +14,7 @@ from riskorder.aggregation.factor.book import (
     spreading_step,
 )
 from riskorder.aggregation.factor.lattices import FactorLattices
-from riskorder.aggregation.survival_sums import SurvivalSums
-from riskorder.aggregation.weights import TailPieces, tops
+from riskorder.aggregation.weights import TailPieces, tops, warn_of_near_ties
 from riskorder.dependence.factors.base import Factor, Precision
 from riskorder.distortions.base import Distortion
 from riskorder.distortions.derived import Derived
@@ -25,6 +24,7 @@ from riskorder.risks.base import Risk
 from riskorder.risks.policies import Policies
 
 _TOLERANCE = 2e-4  # of survival probabilities, for shares within 0.1%
+_NEGLIGIBLE = 1e-5  # of the chance beyond a lattice: a few hundred such nodes make up 0.1% at most
 _HELD = 2**21  # lattice points times nodes times terms: 100 MB
 _FEWEST_POINTS = 1000
 _PRECISION = Precision(1e-11, 1.5, 7, 1e-4)
@@ -34,24 +34,27 @@ def split_on_lattices(lattices: FactorLattices, g: Distortion) -> list[Distortio
     """The distortion of each risk's levels."""
     terms, pieces, top = lattices.terms, TailPieces(g), 0.0
     weights = [-np.diff(term.levels.above) for term in terms]
-    for stretch in lattices.stretches(_TOLERANCE):
+    for stretch in lattices.stretches(_TOLERANCE, thin=False):
         if not pieces.is_needed(stretch.beyond):
             continue
-        if pieces.done == 1:  # the first piece weighs the whole range
-            stretch = stretch._replace(
-                nodes=np.flatnonzero(lattices.weights > 1e-9 * stretch.beyond)
-            )
-        own = never_rising(lattices.survival(stretch)[0])
+        if is_first := pieces.done == 1:  # the first piece weighs the whole range
+            nodes = np.flatnonzero(lattices.weights > _NEGLIGIBLE * stretch.beyond)
+            stretch = stretch._replace(nodes=nodes, weights=lattices.weights[nodes])
+        own = never_rising(lattices.survival(stretch, matrices := lattices.matrices(stretch)))
         # Without the nodes that cannot reach this stretch, the survival before it is too low.
         own[: stretch.first] = np.maximum(own[: stretch.first], pieces.done * (pieces.done < 1))
-        (h, beyond), sums = pieces.piece(own), SurvivalSums(stretch.count)
-        for nodes, matrices in lattices.batches(stretch, _HELD // len(terms)):
+        (h, beyond), sums = pieces.piece(own), stretch.sums
+        for some in lattices.batches(stretch, _HELD // len(terms)):
+            nodes = stretch.nodes[some]
             each = sums.given_each(list(lattices.conditional(nodes, matrices)), h - beyond)
             for i, (given, matrix) in enumerate(zip(each, matrices)):
                 rises = matrix.T @ np.diff(given, axis=0, append=0.0)
-                means = beyond + given[0] + np.cumsum(rises[:-1], axis=0)
+                means = beyond * (not is_first) + given[0] + np.cumsum(rises[:-1], axis=0)
                 masses = -np.diff(lattices.heights[i].take(nodes, axis=1), axis=0)
                 weights[i] += (means * masses) @ lattices.weights[nodes]
+        if is_first:  # the rare nodes that were left out count as beyond the top
+            for cells, term in zip(weights, terms):
+                cells -= beyond * np.diff(term.levels.above)
         top = stretch.step * stretch.count
         if pieces.is_done:
             break
@@ -71,6 +74,7 @@ def policy_shares(factor: Factor, policies: Policies, total: Risk, g: Distortion
         own = capped(policies, top)
         step = own_step(factor, own) or min(spreading_step(factor, own), top / _FEWEST_POINTS)
         book, count = FactorBook(factor, own, step, _PRECISION), max(math.floor(top / step), 1)
-        h, beyond = pieces.piece(cell_survival(book.law(count))[0][:count])
+        h, beyond = pieces.piece(sf := cell_survival(book.law(count))[0][:count])
+        warn_of_near_ties(own.rises[own.rises < top], step, sf, h)
         chances[book.members] += book.given_claims(h - beyond) + beyond * levels.above[book.members]
     return np.asarray(policies.lows + policies.rises * chances)

@@ -1,8 +1,7 @@
-"""One window of a lattice sum's law, by a damped FFT.
+"""A sum of many terms on one lattice, as the product of their damped transforms.
 
-Masses are damped by exp(-DAMPING) over the window, which is then padded. What still wraps around
-is under exp(-PADDING * DAMPING) of the mass beyond the window. More damping would magnify the
-FFT's rounding instead.
+A random number of claims enters through its generating function. Only the frequencies at which the
+product has not died out are kept, and the rounding is added up as the work goes on.
 """
 
 import math
@@ -12,6 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
+from riskorder.aggregation.fourier import DampedTransform
 from riskorder.aggregation.lattice.grids import Noise
 from riskorder.numerics.atoms import tail_sums
 from riskorder.numerics.counts import Count, PanjerCount
@@ -19,41 +19,29 @@ from riskorder.numerics.pieces import Piece
 from riskorder.numerics.spectra import sparse_irfft
 from riskorder.numerics.types import EPS, Array, Complexes, Integers
 
-DAMPING = 7.5
-_PADDING = 1.5
+# Less padding than usual saves a quarter of the time. Then 1e-5 of the tail wraps around.
+DAMPING, _PADDING = 7.5, 1.5
 #: From this many terms on, the window starts above 0, and rounding needs more care.
 MANY_TERMS = 200
 _FFT_ROUNDING = 20  # in units of the last place
 
 
-def _keep_freed_memory(floats: int) -> None:
-    """Spare the page faults that would take two fifths of the time in a new process.
-
-    glibc hands freed memory back to the system until a block as large has been freed once, up to
-    32 MB (see M_MMAP_THRESHOLD in mallopt(3)). This one is never touched, so it costs nothing.
-    """
-    np.empty(min(floats, 4_000_000))
-
-
-class DampedSum:
+class DampedSum(DampedTransform):
     """The `top` lattice points from `start` on. The sum must not fall below them."""
 
     def __init__(self, start: int, top: int) -> None:
+        super().__init__(top, DAMPING, _PADDING)
         self.start, self.top = start, top
-        self.size = fft.next_fast_len(math.ceil(_PADDING * top), real=True)
-        _keep_freed_memory(8 * self.size)  # about what a sum holds at once
-        self.damping = np.linspace(0.0, -DAMPING, top, endpoint=False)
-        np.exp(self.damping, out=self.damping)
-        self.lift = DAMPING * start / top  # undoes the damping up to the start
+        self.lift = self.rate * start  # undoes the damping up to the start
 
     def _transform(self, weights: Array, first: int) -> Complexes:
         work, stop = np.zeros(self.size), first + len(weights)
-        np.multiply(weights, self.damping[first:stop], out=work[first:stop])
+        np.multiply(weights, self.factors[first:stop], out=work[first:stop])
         return np.asarray(fft.rfft(work))
 
     def _by_parts(self, piece: Piece, live: Integers) -> Complexes:
         """The generating function less 1, with relative accuracy at low frequencies."""
-        turn = np.expm1(-DAMPING / self.top - 2j * math.pi / self.size * live)
+        turn = np.expm1(self.log_roots(live))
         sums = self._transform(tail_sums(piece.masses[1:]), 0)[live]
         return np.asarray(turn * sums - piece.beyond)
 
@@ -94,7 +82,7 @@ class DampedSum:
         rounding += _FFT_ROUNDING * (4 * largest if rare else 1.0)
         work = sparse_irfft(live, spectrum, self.size)
         # Fresh memory is slow, so the damping makes room for the masses.
-        masses = self.damping
+        masses = self.factors
         np.divide(
             (np.roll(work, -self.start) if self.start else work)[: self.top], masses, out=masses
         )

@@ -9,6 +9,7 @@ import numpy as np
 
 from riskorder.aggregation.lattice.grids import Grid
 from riskorder.aggregation.lattice.joining import JoinedGrids
+from riskorder.aggregation.refinement import CHECKED, allowed_error, quantile_blur
 from riskorder.numerics.lattice import round_step
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import EPS, Array
@@ -18,15 +19,11 @@ from riskorder.risks.approximate.estimate import Estimate
 from riskorder.risks.approximate.facts import ErrorSource, Facts
 from riskorder.risks.approximate.far_tail import FarTail, LargeTerm
 from riskorder.risks.approximate.fit import fit
-from riskorder.risks.approximate.target import NARROWEST_TAIL, TARGET, WIDEST_TAIL
 from riskorder.risks.base import Risk
 from riskorder.risks.discrete import DiscreteRisk, from_sorted_atoms
 
 #: A grid with this step that reaches this amount, or None if there is none to be had.
 Finer = Callable[[float, float], Grid | None]
-_TAILS = np.geomspace(WIDEST_TAIL, NARROWEST_TAIL, 21)
-#: The rising levels at which the target is checked, in the left tail and in the right.
-CHECKED = Levels.from_below(np.append(_TAILS[::-1], 0.25)), Levels.from_above(_TAILS)
 _ROUNDS = 4  # each can zoom in by a factor of 1e5
 _USUAL_POINTS = 2**18  # an FFT of this size takes milliseconds
 _MOST_POINTS = 2**21  # and one of this size 200 MB
@@ -45,7 +42,8 @@ class Spreading(ErrorSource):
 
     def likely_error(self, estimate: Risk, levels: Levels, x: Array) -> Array:
         tails = np.minimum(levels.below, levels.above)
-        return self.joined.errors(x)[0] / tails + self.joined.resolution(x)
+        blur = quantile_blur(estimate._sf, x, self.joined.steps(x), self.joined.deviations(x))
+        return self.joined.errors(x)[0] / tails + np.maximum(blur, self.joined.resolution(x))
 
     def remedies(self, levels: Levels) -> list[str]:
         return ["pass a smaller step= to the sum or compound risk, or none"] * self.is_chosen
@@ -62,7 +60,7 @@ def _finer_grid(
     """A grid that mends the highest level which misses half the target, and more if it can."""
     x = body._quantile(levels)
     errors = Spreading(joined).likely_error(body, levels, x)
-    allowed = TARGET / 2 * np.abs(x - body._median)
+    allowed = allowed_error(x, body._median)
     missed = (errors > allowed) & (levels.above < (facts.lowest.sf if facts.lowest else 1.0))
     if not missed.any():
         return None

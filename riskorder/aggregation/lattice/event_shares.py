@@ -1,31 +1,44 @@
-"""Shares of risks that are hit by the same events."""
+"""Shares of risks that are hit by the same events.
+
+A year that is known to hold an event is any year plus that event (Palm's formula). So with h the
+weight for each unit of mass, event e is expected rate_e * E h(S + loss_e) times under those
+weights. The weights and that mean come from one lattice. If h came from another, a year with a
+single event at the quantile would fall wholly on one side of it.
+"""
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
-from riskorder.aggregation.weights import Density
+from riskorder.aggregation.survival_sums import SurvivalSums
+from riskorder.aggregation.weights import TailPieces, tops, warn_of_near_ties
 from riskorder.dependence.events import SharedEvents
 from riskorder.distortions.base import Distortion
+from riskorder.numerics.atoms import never_rising, tail_sums
+from riskorder.numerics.lattice import find_lattice, whole_steps
 from riskorder.numerics.types import Array
 from riskorder.risks.base import Risk
 
-_LOOKUPS = 4_000_000  # of a total's survival function: about a second
+_POINTS = 2**18  # of a lattice, which then takes a twentieth of a second
 
 
 def event_shares(events: SharedEvents, total: Risk, g: Distortion) -> Array:
-    """A year that is known to hold an event is any year plus that event (Palm's formula)."""
-    (edges, heights), sizes = Density.of(total, g), np.unique(events.event_totals)
-    rises = np.diff(heights)
-    steps = np.flatnonzero(np.abs(rises) > 1e-9 * heights.max(where=heights < 1e6, initial=1.0))
-    if len(sizes) * len(steps) > _LOOKUPS:  # then the weight changes smoothly with the event's size
-        ranks = np.linspace(0, 1, _LOOKUPS // len(steps) // 2)
-        sizes = np.union1d(np.quantile(sizes, ranks), sizes[-1] * ranks)
-    starts = edges[steps] * (1 + 1e-13)
-    means = [
-        heights[0]
-        + total._sf((starts - some[:, None]).ravel()).reshape(len(some), -1) @ rises[steps]
-        for some in np.array_split(sizes, len(sizes) // 500 + 1)
-    ]
-    weights = np.interp(events.event_totals, sizes, np.concatenate(means))
-    return np.asarray((events.rates * weights) @ events.losses)
+    sizes, rates, pieces = events.event_totals, events.rates, TailPieces(g)
+    given = np.ones(len(sizes))
+    for top in tops(total, pieces):
+        lattice = find_lattice(sizes[sizes < top])
+        step = lattice.step if lattice and 1 < top / lattice.step <= _POINTS else top / _POINTS
+        sums = SurvivalSums(count := math.ceil(top / step))
+        below, fraction = whole_steps(np.minimum(sizes, count * step), step)
+        at = np.array([below, below + 1], dtype=np.int64)
+        parts = np.array([1 - fraction, fraction])
+        jumps = np.bincount(at.ravel(), (rates * parts).ravel(), count + 2).astype(np.float64)
+        exponent = -sums.drop * sums.forward(tail_sums(jumps)[1:-1, None])
+        sf = never_rising(sums.backward(-np.expm1(exponent) / sums.drop)[:, 0])
+        h, beyond = pieces.piece(sf)
+        warn_of_near_ties(sizes[sizes < top], step, sf, h)
+        means = sums.means(sums.of_weights(h[:, None] - beyond) * np.exp(exponent))
+        given += beyond + (np.append(means, [0.0, 0.0])[at] * parts).sum(axis=0)
+    return np.asarray((rates * given) @ events.losses)

@@ -12,7 +12,7 @@ from riskorder.numerics.types import Array
 from riskorder.risks.approximate.enclosures import Errors
 from riskorder.risks.approximate.facts import ErrorSource
 from riskorder.risks.base import Risk
-from riskorder.risks.fallbacks import cell_edges
+from riskorder.risks.fallbacks import error_points
 from riskorder.values import cached_property
 
 # The relative errors of the sum's premium that are tried.
@@ -36,7 +36,7 @@ class Inherited(ErrorSource):
         """For each term: retentions, and for each rate the largest a needed up to them."""
         profiles = []
         for risk, _, _ in self.terms:
-            d = np.unique(cell_edges(risk))
+            d = error_points(risk)
             errors, premiums = np.maximum(*risk._premium_errors(d)), risk._stop_loss(d)
             relative = np.outer(_RATES / self.most, np.where(np.isfinite(premiums), premiums, 0.0))
             needed = np.maximum.accumulate(np.maximum(errors - relative, 0.0), axis=1)
@@ -87,7 +87,7 @@ class InheritedByClaims(Inherited):
     def _steps(self) -> tuple[Array, Array]:
         """Points from which the claim's errors are at most a third as large, and their falls."""
         risk = self.terms[0][0]
-        x = np.unique(cell_edges(risk))
+        x = error_points(risk)
         sizes = np.maximum.accumulate(np.maximum(*risk._premium_errors(x))[::-1])[::-1]
         heights = sizes[0] / 3.0 ** np.arange(12)
         points = np.append(x, np.inf)[np.searchsorted(-sizes, -heights[1:])]

@@ -105,6 +105,13 @@ class JoinedGrids(NamedTuple):
     def steps(self, x: Array) -> Array:
         return np.array([grid.step for grid in self.grids])[self._which(x)]
 
+    def deviations(self, x: Array) -> Array:
+        """Of the noise that spreading adds. A term that is rounded up is at least one step."""
+        terms = np.empty(len(x))
+        for grid, at in self._each(x):
+            terms[at] = np.minimum(grid.terms, grid.skipped + grid.cell(x[at]) + 2)
+        return self.steps(x) * np.sqrt(terms / 6)
+
     def resolution(self, x: Array) -> Array:
         """How far a quantile can be off merely because it must be an atom."""
         distances = self.steps(x) / 2

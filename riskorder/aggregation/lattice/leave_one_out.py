@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import fft, sparse
+from scipy import sparse
 
-from riskorder.aggregation.survival_sums import DAMPING
+from riskorder.aggregation.fourier import DampedTransform
 from riskorder.numerics.spectra import wrapped_fft
 from riskorder.numerics.types import Array, Complexes, Integers
 
@@ -30,7 +30,7 @@ class ColumnSums:
         self.spectrum = np.concatenate([each.prod(axis=0) for _, _, each in self._batches()])
 
     def _spread(self, steps: Array, masses: Array) -> None:
-        count, whole = self.count, np.floor(steps).astype(np.int64)
+        self.fourier, whole = DampedTransform(self.count), np.floor(steps).astype(np.int64)
         self.points, columns = np.unique(np.append(whole, whole + 1), return_inverse=True)
         shares = np.append(1 - steps + whole, steps - whole)
         atoms, shape = np.tile(np.arange(len(steps)), 2), (len(steps), len(self.points))
@@ -38,19 +38,19 @@ class ColumnSums:
         owners, spread = np.tile(self.owners, 2), shares * np.tile(masses, 2)
         self.matrix = sparse.csr_array((spread, (owners, columns)), (self.laws, shape[1]))
         # A law's transform is damped by each atom's distance from its heaviest one.
-        damped = self.matrix.multiply(np.exp(-DAMPING / count * self.points)).tocoo()
+        damped = self.matrix.multiply(np.exp(-self.fourier.rate * self.points)).tocoo()
         chances = damped.data / np.bincount(damped.row, damped.data)[damped.row]
         order = np.lexsort((chances, damped.row))
         heaviest = order[np.cumsum(np.bincount(damped.row)) - 1][damped.row]
         jumps = self.points[damped.col] - self.points[damped.col[heaviest]]
-        damping = wrapped_fft(jumps, chances * chances[heaviest], 2 * count).real
+        damping = wrapped_fft(jumps, chances * chances[heaviest], self.fourier.size).real
         self.live = np.flatnonzero(damping[0] - damping < _DEPTH)
 
     def _batches(self) -> Iterator[tuple[slice, Complexes, Complexes]]:
         """Some frequencies at a time: the transforms of the points, and of the laws."""
         count, size = self.count, _BATCH // max(self.laws, len(self.points)) + 1
         roots = np.exp(-1j * math.pi / count * np.arange(2 * count))
-        damping = np.exp(-DAMPING / count * self.points)[:, None]
+        damping = np.exp(-self.fourier.rate * self.points)[:, None]
         for start in range(0, len(self.live), size):
             some = slice(start, start + size)
             turns = roots[np.outer(self.points, self.live[some]) % (2 * count)] * damping
@@ -59,16 +59,12 @@ class ColumnSums:
     def sf(self) -> Array:
         whole = np.zeros(self.count + 1, dtype=np.complex128)
         whole[self.live] = self.spectrum
-        masses = fft.irfft(whole)[: self.count] * np.exp(
-            np.linspace(0, DAMPING, self.count, endpoint=False)
-        )
-        return np.asarray(1 - np.cumsum(masses))
+        return np.asarray(1 - np.cumsum(self.fourier.backward(whole)))
 
     def given_atoms(self, h: Array) -> Array:
         """E[h(S) given each atom]. From the top on, h is 0."""
-        lifted = h * np.exp(np.linspace(0, DAMPING, self.count, endpoint=False))
         halves = np.where(self.live % self.count == 0, 0.5, 1.0) / self.count
-        weights = fft.rfft(lifted, 2 * self.count)[self.live].conj() * self.spectrum * halves
+        weights = self.fourier.of_weights(h)[self.live] * self.spectrum * halves
         means = np.zeros(len(self.owners))
         for some, turns, each in self._batches():
             others = (weights[some] / np.where(each == 0, 1.0, each))[self.owners].conj()

@@ -10,9 +10,10 @@ import numpy as np
 
 from riskorder.aggregation.exact.tilting import chernoff
 from riskorder.aggregation.lattice.damped_sum import MANY_TERMS, DampedSum
-from riskorder.aggregation.lattice.estimate import CHECKED, estimate, least_step
+from riskorder.aggregation.lattice.estimate import estimate, least_step
 from riskorder.aggregation.lattice.grids import CONVOLVED, Grid
 from riskorder.aggregation.lattice.inherited_errors import Inherited, InheritedByClaims, Lumped
+from riskorder.aggregation.refinement import CHECKED
 from riskorder.errors import TooLargeError
 from riskorder.numerics.atoms import masses_between
 from riskorder.numerics.counts import Count, PanjerCount
@@ -40,7 +41,7 @@ _FEW_ADDITIONS, _DIRECT_POINTS = 8, 2**15  # 50 ms an addition
 _TRANSFORMED_POINTS = 2**22  # shared among the distinct terms, within these limits:
 _FEWEST_POINTS, _USUAL_POINTS = 2**15, 2**18
 _FAR = 1e-7  # from this tail probability on, no target applies, and grids are small
-_FAR_POINTS = 2**13
+_FAR_POINTS = 2**11  # for many additions; a few get a quarter of their usual points
 _MANY_ADDITIONS = 100
 _SHAPE = Levels.from_logits(np.linspace(-14, 14, 281))
 
@@ -153,21 +154,19 @@ class _Lattices:
         noise = noise._replace(size=noise.size + unlisted, clear=noise.clear + 30 * unlisted)
         return Grid.of(piece, self.origin + start * step, step, noise, self.most, start)
 
-    def grid(self, step: float, reach: float) -> Grid:
+    def grid(self, step: float, reach: float, most: float = _DIRECT_WORK) -> Grid:
         work = self.additions * (self._covering(step, reach) / step) ** 2
-        return (self.direct if self.fixed and work < _DIRECT_WORK else self.transformed)(
-            step, reach
-        )
+        return (self.direct if self.fixed and work < most else self.transformed)(step, reach)
 
     def finer(self, step: float, top: float) -> Grid | None:
         reach = top - self.origin
         fits = step >= self.least_step and (reach - self.start(step)) / step <= MAX_GRID_POINTS
-        return self.grid(step, reach) if fits else None
+        return self.grid(step, reach, _DIRECT_WORK / 10) if fits else None
 
     @property
     def usual_points(self) -> int:
         if self.fixed and self.additions <= _FEW_ADDITIONS:
-            return _DIRECT_POINTS
+            return _DIRECT_POINTS // (1 if self.additions <= _FEW_ADDITIONS // 2 else 2)
         if not isinstance(self.terms[0].number, PanjerCount):  # one pass for each possible count
             return _FEWEST_POINTS
         return min(max(_TRANSFORMED_POINTS // len(self.terms), _FEWEST_POINTS), _USUAL_POINTS)
@@ -182,7 +181,7 @@ class _Lattices:
         if points:
             return self.transformed(self.step or self.step_for(width, points), 0.0, points)
         if not self.step:
-            width = width if self.usual_points == _DIRECT_POINTS and self.fixed else 2 * width
+            width = width if self.fixed and self.additions <= _FEW_ADDITIONS else 2 * width
             return self.grid(self.step_for(width, self.usual_points), start + width)
         if width / self.step > MAX_GRID_POINTS:
             raise _step_too_small(self.step, width)
@@ -203,7 +202,7 @@ class _Lattices:
             return None if last.drowned else self.grid(step, reach)
         if self.additions > _MANY_ADDITIONS:
             return None
-        points = _FAR_POINTS if self.additions <= _FEW_ADDITIONS else _FAR_POINTS // 4
+        points = self.usual_points // 4 if self.additions <= _FEW_ADDITIONS else _FAR_POINTS
         grid = self.direct(max(self.step_for(min(reach, self.whole), points), last.step), reach)
         # With many terms a coarse lattice is mostly noise.
         area = last.unseen if math.isfinite(last.unseen) else last.beyond * (last.top - self.origin)

@@ -92,11 +92,10 @@ class _EllipticalSampler(Sampler):
         ends = self._straightened(scores(Levels.from_logits(np.array([_FIRST, _LAST])), self.df))
         self.first, self.step = float(ends[0]), float(np.ptp(ends)) / _CELLS
         z = self._scores(np.arange(_CELLS + 1.0))
-        tails = (
-            special.ndtr(-s * z) if math.isinf(self.df) else student_tail(self.df, s * z)
-            for s in (-1, 1)
-        )
-        self.levels = Levels(*tails)
+        if math.isinf(self.df):
+            self.levels = Levels(special.ndtr(z), special.ndtr(-z))
+        else:
+            self.levels = Levels(student_tail(self.df, -z), student_tail(self.df, z))
         pushed = _pushed_depths(-np.log(self.levels.above))
         self.pushed = (pushed - pushed[0]) / (pushed[-1] - pushed[0])
         masses = masses_between(self.levels.below, self.levels.above)[1:-1]

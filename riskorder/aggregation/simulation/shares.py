@@ -1,7 +1,7 @@
 """Shares by simulation.
 
-The mean weight in each cell of a risk's levels is simulated, and the cell's mass is known. So a
-share that is made mostly of rare, large losses is as steady as any other.
+The weight on each cell of a risk's levels is simulated. Far out, only its mean is, since the cell's
+mass is known. So a share that is made mostly of rare, large losses is as steady as any other.
 """
 
 from __future__ import annotations
@@ -19,6 +19,8 @@ from riskorder.risks.marginals import Marginals
 
 # Draws are added in rounds of half a second, until three standard errors meet the target.
 _DRAWS, _DRAWN_VALUES, _MOST_ROUNDS = 2**19, 2**23, 20
+# Beyond this tail, a cell has only pushed draws of like weights. Before it, their ratio is biased.
+_PUSHED = 1e-4
 _MERGED = 4  # cells of the sampler's grid in one of a share's
 
 
@@ -52,5 +54,6 @@ def simulated_shares(
     for counts, sums in zip(seen, weighed):
         live = np.flatnonzero(counts)
         means = np.interp(np.arange(count), live, sums[live] / counts[live])
-        parts.append(Derived.of(above, means * -np.diff(above), g, 1000 * CAP))
+        cells = np.where(above[:-1] < _PUSHED, means * -np.diff(above), sums / counts.sum())
+        parts.append(Derived.of(above, cells, g, 1000 * CAP))
     return parts

@@ -175,4 +175,4 @@ def simulated_sum(
         from_atoms(values, masses, Accuracy(Kind.SIMULATED)),
         SampledBand(sampling, first, displaced),
     )
-    return fit(body, far, facts._replace(lowest=lowest), (sampling, *displaced), method, band)
+    return fit(body, far, facts._replace(lowest=lowest), (sampling, *displaced), method, [band])

@@ -62,6 +62,10 @@ class Factor(abc.ABC):
     def given(self, marks: Array, states: Array) -> Levels:
         """The conditional levels: a row a mark and a column a state, monotone along each row."""
 
+    def survival_given(self, marks: Array, states: Array) -> Array:
+        """The same for the upper tail alone, which may be quicker."""
+        return self.given(marks, states).above
+
     @abc.abstractmethod
     def measure(self, speed: float, precision: Precision) -> Measure:
         """A discrete law in place of the factor's, for functions with this many bends a state."""
@@ -80,6 +84,15 @@ class Factor(abc.ABC):
         """Numbers that are equal for risks on which the factor acts alike."""
         return np.zeros(len(members))
 
+    def tail_index(self, index: float, member: int, right: bool) -> float:
+        """The power at which a tail of E(X given the factor) falls, if X's falls at this one."""
+        return math.inf
+
+
+def _above_tangent(x: Array) -> Array:
+    """exp(x) - 1 - x, which cancels near 0."""
+    return np.where(np.abs(x) < 1e-4, x * x / 2 * (1 + x / 3 + x * x / 12), np.expm1(x) - x)
+
 
 def log_gamma_measure(shape: float, speed: float, precision: Precision) -> Measure:
     """The logarithm of a gamma variable of mean 1, by the trapezoid rule."""
@@ -88,7 +101,7 @@ def log_gamma_measure(shape: float, speed: float, precision: Precision) -> Measu
     states = np.arange(
         -fall - math.sqrt(2 * fall), math.log1p(2 * fall + math.sqrt(2 * fall)), step
     )
-    weights = np.exp(-shape * (np.expm1(states) - states))
+    weights = np.exp(-shape * _above_tangent(states))
     kept = weights > precision.rarity / 100
     return states[kept], weights[kept] / weights.sum()
 

@@ -50,6 +50,9 @@ class GammaFrailty(Frailty):
     def _log_generator(self, levels: Levels) -> Array:
         return log_expm1(self.theta * levels.depths()) - math.log(self.theta)
 
+    def tail_index(self, index: float, member: int, right: bool) -> float:
+        return index if right == self.turned else math.inf  # the tail that is dependent, or not
+
     def measure(self, speed: float, precision: Precision) -> Measure:
         return log_gamma_measure(1 / self.theta, speed, precision)
 
@@ -60,6 +63,12 @@ class StableFrailty(Frailty):
     def _log_generator(self, levels: Levels) -> Array:
         return self.theta * np.log(levels.depths())
 
+    def tail_index(self, index: float, member: int, right: bool) -> float:
+        """Without tail dependence, k risks are extreme together with the chance u^(k^(1/theta))."""
+        if right != self.turned:
+            return index
+        return math.exp(min(math.log(index) * self.theta / (self.theta - 1), 700))
+
     def measure(self, speed: float, precision: Precision) -> Measure:
         """Kanter's form in an angle and an exponential variable, by a trapezoid rule in each."""
         theta, alpha, power = self.theta, 1 / self.theta, self.theta - 1
@@ -67,7 +76,8 @@ class StableFrailty(Frailty):
         step = precision.step / math.hypot(2.5, theta * min(speed, 2.5 / power))
         logits = np.arange(-25.0, precision.depth, step)
         angles, rest = math.pi * special.expit(logits), math.pi * special.expit(-logits)
-        waves = np.log(np.sin(alpha * angles)) + power * np.log(np.sin(power * alpha * angles))
+        turned = np.minimum(alpha * angles, rest + power * alpha * angles)  # with the same sine
+        waves = np.log(np.sin(turned)) + power * np.log(np.sin(power * alpha * angles))
         waves -= theta * np.log(np.sin(np.minimum(angles, rest)))
         logs, shares = log_gamma_measure(1.0, math.hypot(3, power * speed), precision)
         states = np.subtract.outer(waves, power * logs).ravel()
@@ -90,7 +100,7 @@ class LogarithmicFrailty(Frailty):
 
     def measure(self, speed: float, precision: Precision) -> Measure:
         theta = self.theta
-        log_rate = -theta if theta > 36 else math.log(-math.log1p(-math.exp(-theta)))
+        log_rate = -theta if theta > 36 else math.log(math.log1p(1 / math.expm1(theta)))
         counts = np.arange(1.0, _LISTED + 2)
         # The first correction of Euler and Maclaurin joins the sum to the integral.
         states, shares = np.log(counts), np.r_[np.ones(_LISTED - 1), 23 / 24, 1 / 24] / counts

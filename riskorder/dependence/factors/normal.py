@@ -51,6 +51,16 @@ class NormalFactor(Factor):
     def kinds(self, members: Integers) -> Array:
         return self.loadings[members]
 
+    def tail_index(self, index: float, member: int, right: bool) -> float:
+        """Such a risk is about exp(score^2 / (2 index)), whose conditional mean has a formula.
+
+        A small common scale makes it extreme for sure.
+        """
+        if math.isfinite(self.df):
+            return index
+        square = float(self.loadings[member]) ** 2
+        return 1 + (index - 1) / square if square else math.inf
+
     def marks(self, levels: Levels, members: Integers) -> Array:
         loadings = self.loadings[members]
         noise = np.sqrt((1 - loadings) * (1 + loadings))
@@ -68,6 +78,11 @@ class NormalFactor(Factor):
         if likely.any():
             return Levels(np.where(likely, tail, below), np.where(likely, below, tail))
         return Levels(below, tail)
+
+    def survival_given(self, marks: Array, states: Array) -> Array:
+        excess = np.multiply.outer(marks[1], states)
+        excess -= self.scale * marks[0][:, None]
+        return np.asarray(special.ndtr(excess, out=excess))
 
     def measure(self, speed: float, precision: Precision) -> Measure:
         if not self._unit:

@@ -26,11 +26,6 @@ if TYPE_CHECKING:
 _LOG_CHORDS = np.linspace(0.0, math.log(1e10), 12)
 
 
-_BAND_LEVELS = Levels.from_logits(
-    np.r_[-np.inf, -np.inf, MESH_LEVELS.logits()[1:-1], np.inf, np.inf]
-)
-
-
 class Errors(NamedTuple):
     """The true value lies between ``value - under`` and ``value + over``."""
 
@@ -165,18 +160,21 @@ class QuantileBand(NamedTuple):
 
     lower: Array
     upper: Array
+    levels: Levels  # with two more at each end
 
     @classmethod
-    def of(cls, risk: Kernels) -> QuantileBand:
+    def of(cls, risk: Kernels, stride: int = 1) -> QuantileBand:
+        logits = MESH_LEVELS.logits()[::stride]
         with np.errstate(divide="ignore", over="ignore"):
-            lower, upper = risk._quantile_bounds(MESH_LEVELS)
-        return cls(np.maximum.accumulate(lower), np.minimum.accumulate(upper[::-1])[::-1])
+            lower, upper = risk._quantile_bounds(Levels.from_logits(logits))
+        levels = Levels.from_logits(np.r_[-np.inf, -np.inf, logits[1:-1], np.inf, np.inf])
+        return cls(np.maximum.accumulate(lower), np.minimum.accumulate(upper[::-1])[::-1], levels)
 
     def levels_around(self, x: Array) -> tuple[Levels, Levels]:
         """Levels that the true level of x lies between. Tails below 1e-290 count as 0."""
         first = np.searchsorted(self.upper, x, "right")
         last = np.searchsorted(self.lower, x, "right") + 1
-        return _BAND_LEVELS.select(first), _BAND_LEVELS.select(last)
+        return self.levels.select(first), self.levels.select(last)
 
 
 def tail_errors(risk: Kernels, levels: Levels) -> Errors:

@@ -32,7 +32,7 @@ class Estimate(AtomsAndTail):
     draft: AtomsAndTail
     sources: tuple[ErrorSource, ...]
     method: str
-    band: SurvivalBand | None
+    bands: tuple[SurvivalBand, ...]
 
     @property
     def _method(self) -> str:
@@ -163,8 +163,8 @@ class Estimate(AtomsAndTail):
             upper[beyond] = self._right_ceiling.sf(x[beyond])
         if self._convex_ceiling:
             upper[inside] = np.minimum(upper[inside], self._convex_ceiling.sf(x[inside]))
-        if self.band:
-            least, most = self.band.sf_bounds(x[inside])
+        for band in self.bands:
+            least, most = band.sf_bounds(x[inside])
             lower[inside] = np.maximum(lower[inside], least)
             upper[inside] = np.minimum(upper[inside], most)
         if lowest := self.facts.lowest:
@@ -205,7 +205,7 @@ class Estimate(AtomsAndTail):
             )[0]
             lower[deep] = np.max([lower[deep], *lows], axis=0).clip(min=shallower)
             upper[deep] = np.minimum(upper[deep], self._right_ceiling.isf(levels.above[deep]))
-        for limits in (self._convex_ceiling, self.band):
+        for limits in (self._convex_ceiling, *self.bands):
             if limits:
                 least, most = limits.quantile_bounds(levels)
                 lower, upper = np.fmax(lower, least), np.fmin(upper, most)

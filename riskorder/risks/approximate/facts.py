@@ -125,7 +125,6 @@ class Tabulated(ErrorSource):
     points: Array
     sizes: Array
     likely: Array  # the errors of quantiles and tail values
-    remedy: str = ""
 
     @classmethod
     def of(cls, points: Array, sf: Array, sizes: Array, resolution: Array | float) -> Tabulated:
@@ -141,9 +140,6 @@ class Tabulated(ErrorSource):
 
     def likely_error(self, estimate: Risk, levels: Levels, x: Array) -> Array:
         return self._at(self.likely, x)
-
-    def remedies(self, levels: Levels) -> list[str]:
-        return [self.remedy] if self.remedy else []
 
 
 @attrs.frozen(slots=False, eq=False)

@@ -88,18 +88,22 @@ class FarTail(NamedTuple):
         chances = [float(term.chance(np.zeros(1))[0]) for term in others]
         excess = premium / mass if premium < math.inf else abs(start) or 1.0
         tail = cls(start, mass, Exponential(1), 0.0, excess, mass)
-        if max(chances, default=0.0) > max(_LEAST_SHARE * mass, TINY):
-            with contextlib.suppress(ConvergenceError, ZeroDivisionError):
-                shaped = cls._like(others.pop(int(np.argmax(chances))), start, start, mass)
-                own = shaped.premium_at_start
-                fits = premium < math.inf and 0 < own < math.inf
-                tail = shaped._replace(stretch=shaped.stretch * premium / own) if fits else shaped
         with contextlib.suppress(ConvergenceError, ZeroDivisionError):
-            longer = tail._overtaken(others, start, _MOST_SHAPES)
-            # The engine's premium has the last word, unless the change is too small to matter.
-            if longer.premium_at_start <= 1.01 * premium + 1e-12 * abs(start):
-                return longer
+            shaped = tail
+            if max(chances, default=0.0) > max(_LEAST_SHARE * mass, TINY):
+                shaped = cls._like(others.pop(int(np.argmax(chances))), start, start, mass)
+            shaped = shaped._overtaken(others, start, _MOST_SHAPES)
+            own = shaped.premium_at_start
+            fits = premium < math.inf and 0 < own < math.inf
+            return shaped._stretched(premium / own, start) if fits else shaped
         return tail
+
+    def _stretched(self, factor: float, origin: float) -> FarTail:
+        return self._replace(
+            start=origin + factor * (self.start - origin),
+            stretch=factor * self.stretch,
+            successor=self.successor and self.successor._stretched(factor, origin),
+        )
 
     @classmethod
     def _like(cls, term: LargeTerm, origin: float, start: float, mass: float) -> FarTail:

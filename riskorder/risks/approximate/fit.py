@@ -5,7 +5,7 @@ mean by their rounding. Four steps put that right:
 
 1. Mass outside the support is pooled with its neighbours inside, until their mean is the end.
 2. The lowest value gets its exact chance. A surplus is pooled with the next atom, at their mean.
-3. What is left of an error in the mean is taken out of the masses in the body.
+3. What is left of an error in the mean is spread over the masses.
 4. If a tail value exceeds that of the comonotonic sum of the terms, as on a coarse lattice, the
    atoms move just so far that none does. Steps 2 and 3 are then repeated.
 
@@ -26,7 +26,7 @@ from riskorder.errors import ConvergenceError
 from riskorder.numerics.atoms import running_sum, sum_of_products, tail_sums
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import EPS, TINY, Array
-from riskorder.risks.accuracy import Accuracy
+from riskorder.risks.accuracy import Accuracy, Kind
 from riskorder.risks.approximate.estimate import Estimate
 from riskorder.risks.approximate.facts import ErrorSource, Facts, LowestAtom, SurvivalBand
 from riskorder.risks.approximate.far_tail import FarTail
@@ -38,9 +38,8 @@ from riskorder.risks.discrete import DiscreteRisk, from_atoms
 Table = tuple[Array, Array]  # rising values, and their masses
 
 _PROBES = Levels.from_logits(np.r_[-8:17:1.5])  # where a law is first checked against a bound
-# If it fails there, the bound is read at these levels, between which it is straight to 1e-5,
+# If it fails there, the bound is read at these levels, between which it is straight to 1e-5.
 _MESH = Levels.from_logits(np.r_[-14:-4:0.05, -4:10:0.01, 10:22:0.05])
-_READ_EXACTLY = 20_000  # or, for up to this many atoms, at their own levels
 # No engine is more accurate than this, so atoms are not moved for less. They may be exact amounts.
 _NOISE = 1e-7
 
@@ -51,7 +50,7 @@ def fit(
     facts: Facts,
     sources: Iterable[ErrorSource],
     method: str,
-    band: SurvivalBand | None = None,
+    bands: Iterable[SurvivalBand] = (),
 ) -> Estimate:
     """The last atom of the `body` stands for the `far` tail. The `sources` bound their errors."""
     draft, sources = AtomsAndTail(body, far, facts), tuple(sources)
@@ -61,7 +60,7 @@ def fit(
     law = _with_facts(_inside((body.values, body.probabilities), *facts.support), draft, far)
     if table := _below_comonotonic(law):
         law = _with_facts(table, draft, far)
-    return Estimate(law.body, far, facts, draft, sources, method, band)
+    return Estimate(law.body, far, facts, draft, sources, method, tuple(bands))
 
 
 def _with_facts(table: Table, draft: AtomsAndTail, far: FarTail | None) -> AtomsAndTail:
@@ -134,26 +133,17 @@ def held(values: Array, masses: Array, bound: Risk, is_upper: bool, beyond: floa
     tails, mean = tail_sums(masses), values @ masses + beyond
     inner = (tails >= _MESH.above[-1]) & (tails <= _MESH.above[0])
     inner[0], changes = False, np.zeros(len(values))
-    levels = Levels.from_above(tails[inner]) if len(values) <= _READ_EXACTLY else _MESH
-    known = (bound._tail_mean(levels) - mean) * levels.above
-    if levels is _MESH:
-        known = _between(tails[inner], known, bound._quantile(levels) - mean, is_upper)
-    own = (tail_sums((values - mean) * masses) + beyond)[inner]
+    own, tails = (tail_sums((values - mean) * masses) + beyond)[inner], tails[inner]
+    chords = (bound._tail_mean(_MESH) - mean) * _MESH.above
+    known = np.interp(tails, _MESH.above[::-1], chords[::-1])
+    if is_upper and (near := own > known).any():  # chords lie below the bound
+        known[near] = (bound._tail_mean(Levels.from_above(tails[near])) - mean) * tails[near]
     passed = (own - known) * (1 if is_upper else -1) > _NOISE * np.abs(own)
     if not passed.any():
         return values
     changes[inner] = (known - own) * passed
     moved = values - np.diff(changes, append=0.0) / np.maximum(masses, TINY)
     return np.asarray(optimize.isotonic_regression(moved, weights=np.maximum(masses, TINY)).x)
-
-
-def _between(tails: Array, known: Array, slopes: Array, is_upper: bool) -> Array:
-    """A concave curve from the mesh: its tangents lie above it, and its chords below."""
-    if not is_upper:
-        return np.asarray(np.interp(tails, _MESH.above[::-1], known[::-1]))
-    after = np.searchsorted(-_MESH.above, -tails).clip(1, len(known) - 1)
-    lines = [known[k] + slopes[k] * (tails - _MESH.above[k]) for k in (after - 1, after)]
-    return np.asarray(np.min(lines, axis=0))
 
 
 def _with_lowest(
@@ -171,13 +161,16 @@ def _with_lowest(
     # From the smaller side, which has the digits.
     surplus = lowest.sf - masses.sum() if lowest.sf < 0.5 else table[1][:count].sum() - lowest.cdf
     values, masses = np.append(low, values), np.append(lowest.cdf, masses)
-    if abs(surplus) <= max(_NOISE * masses[1], min(lowest.error, masses[1])):
+    # A change that the mean hardly feels is left to step 3, so that exact amounts stay atoms.
+    share = TARGET if accuracy.kind is Kind.SIMULATED else 10 * _NOISE
+    unfelt = share * (sum_of_products(values, masses) - low)
+    if -masses[1] <= surplus and abs(surplus) * (values[1] - low) <= unfelt:
         masses[1] += surplus
     elif surplus < 0:
         left, moments = np.cumsum(masses[1:]) + surplus, np.cumsum(masses[1:] * (values[1:] - low))
         last = int(np.argmax(np.append(left[:-1] > 0, True)))
         # The next atoms give up the mass. If the mean feels that, what is left of them moves up.
-        if -surplus * (values[last + 1] - low) > TARGET * moments[-1]:
+        if -surplus * (values[last + 1] - low) > unfelt:
             last = int(np.argmax(np.append(moments[:-1] <= left[:-1] * (values[2:] - low), True)))
             if left[last] > 0 and not (far and last + 2 == len(values)):
                 values[last + 1] = min(low + moments[last] / left[last], high)
@@ -191,19 +184,19 @@ def _with_lowest(
 
 
 def _with_mean(table: Table, mean: float, low: float) -> Table:
-    """Survival probabilities s grow by a multiple of (s (1 - s))^2, so neither tail feels it.
+    """Survival probabilities s change by a multiple of s (1 - s), so both tails keep their digits.
 
-    Where the lowest value has an atom, s is the chance given that the sum is above it.
+    The lowest value keeps its chance, and the last atom its mass, which a far tail may share.
     """
     values, masses = table
     gap = mean - sum_of_products(values, masses)
     size = abs(mean) if values[0] >= 0 else sum_of_products(np.abs(values), masses)
-    if abs(gap) <= 1e-12 * size or len(values) <= (first := int(values[0] <= low)) + 1:
+    if abs(gap) <= 1e-12 * size or len(values) <= (first := int(values[0] <= low)) + 2:
         return table
-    sf = tail_sums(masses[first:])
-    bump = sf[0] * (sf[1:] / sf[0] * running_sum(masses[first:-1]) / sf[0]) ** 2
-    area = float(bump @ np.diff(values[first:]))
-    if abs(gap) > area:  # nearly a constant, whose masses could then turn negative
+    inner = masses[first:-1]
+    bump = tail_sums(inner[1:]) * running_sum(inner[:-1]) / inner.sum()
+    area = float(bump @ np.diff(values[first:-1]))
+    if abs(gap) >= area:  # nearly a constant, whose masses could then turn negative
         return table
-    changes = np.diff(np.r_[np.zeros(first + 1), bump, 0.0])
+    changes = np.diff(np.r_[np.zeros(first + 1), bump, 0.0, 0.0])
     return values, np.maximum(masses - gap / area * changes, 0.0)

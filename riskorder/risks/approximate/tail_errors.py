@@ -15,7 +15,7 @@ import numpy as np
 from scipy import optimize
 
 from riskorder.numerics.types import Array, Integers
-from riskorder.risks.fallbacks import cell_edges
+from riskorder.risks.fallbacks import error_points
 
 if TYPE_CHECKING:
     from riskorder.risks.kernels import Kernels
@@ -69,7 +69,11 @@ class TailErrors(NamedTuple):
     @classmethod
     def of(cls, risk: Kernels, used: Kernels) -> TailErrors:
         """The errors of the law that is `used` in place of this risk, or of its own numbers."""
-        x = np.unique(np.append(cell_edges(risk), () if used is risk else cell_edges(used)))
+        x = (
+            error_points(risk)
+            if used is risk
+            else np.union1d(error_points(risk), error_points(used))
+        )
         with np.errstate(divide="ignore", over="ignore"):
             premiums, tails = used._premium_curve(x), used._sf(x)
             known = premiums if used is risk else risk._premium_curve(x)

@@ -1,0 +1,73 @@
+"""One risk given the factor, as a matrix that puts it on a lattice.
+
+A risk's conditional survival function is a function of its own survival function. That function is
+taken as straight between the levels of a mesh, which keeps every marginal as it is. So its mean
+over each cell of a lattice is one linear map of its values at those levels, in every state.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from riskorder.numerics.levels import Levels
+from riskorder.numerics.types import Array
+from riskorder.risks.base import Risk
+from riskorder.risks.discrete import table_of
+from riskorder.risks.discretization import LeftEnd
+from riskorder.risks.slices import LEVEL_MESH, edges_of, mean_sf
+from riskorder.values import remembered
+
+LEFT_RARITY = 1e-12  # to which left tails are followed
+
+
+class ConditionalTerm(NamedTuple):
+    """The copies of one risk on which the factor acts alike."""
+
+    risk: Risk
+    members: list[int]
+    origin: float
+    edges: Array  # from the origin on
+    means: Array  # of the survival function, between the edges
+    levels: Levels  # from 0 to 1
+
+    @classmethod
+    def of(cls, risk: Risk, members: list[int]) -> ConditionalTerm:
+        return remembered(risk, cls._alone)._replace(members=members)
+
+    @classmethod
+    def _alone(cls, risk: Risk) -> ConditionalTerm:
+        origin, edges, mesh = LeftEnd.of(risk, LEFT_RARITY).start, edges_of(risk), LEVEL_MESH
+        if table := table_of(risk):
+            origin = float(table.values[table.values <= origin].max(initial=table.values[0]))
+            if len(table.values) <= len(mesh.above):
+                mesh = Levels(table._below[1:-1], table._above[1:-1])
+        # The lowest atom is one cell, unless it is negligible; most risks then share a mesh.
+        if (first := risk._levels(np.array([origin]))).below[0] > LEFT_RARITY * 10:
+            mesh = mesh.select(mesh.above < first.above)
+            mesh = Levels(np.append(first.below, mesh.below), np.append(first.above, mesh.above))
+        levels = Levels(np.r_[0.0, mesh.below, 1.0], np.r_[1.0, mesh.above, 0.0])
+        edges = np.append(origin, edges[edges > origin])
+        return cls(risk, [], origin, edges, mean_sf(risk, edges[:-1], edges[1:]), levels)
+
+    def spreading(self, step: float, count: int) -> Any:
+        """The matrix from conditional survival at the levels to its mean in each lattice cell."""
+        lattice = self.origin + step * np.arange(count + 1)
+        edges = np.union1d(lattice, self.edges[self.edges < lattice[-1]])
+        # Only the cells that the lattice cuts need their means anew.
+        at, ends = (
+            np.searchsorted(self.edges, edges[:-1], "right") - 1,
+            np.append(self.edges, np.inf),
+        )
+        cut = (edges[:-1] > ends[at]) | (edges[1:] < ends[at + 1])
+        sf, levels = np.append(self.means, 0.0)[at], self.levels.above
+        sf[cut] = mean_sf(self.risk, edges[:-1][cut], edges[1:][cut])
+        upper = np.searchsorted(-levels, -sf).clip(1, len(levels) - 1)
+        gaps = np.maximum(levels[upper - 1] - levels[upper], 1e-300)
+        shares, widths = (sf - levels[upper]) / gaps, np.diff(edges) / step
+        entries = np.column_stack([widths * shares, widths * (1 - shares)]).ravel()
+        starts = 2 * np.append(np.searchsorted(edges, lattice[:-1]), len(widths))
+        columns = np.column_stack([upper - 1, upper]).ravel()
+        return sparse.csr_array((entries, columns, starts), (count, len(levels)))
