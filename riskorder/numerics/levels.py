@@ -48,6 +48,10 @@ class Levels(NamedTuple):
     def select(self, chosen: Mask | Integers) -> "Levels":
         return Levels(self.below[chosen], self.above[chosen], self.upper)
 
+    def inner(self) -> "Levels":
+        """Outside the floats' range a level rounds to an end, where a quantile may be infinite."""
+        return Levels(np.maximum(self.below, 1e-300), np.maximum(self.above, 1e-300))
+
     def mirrored(self) -> "Levels":
         """The same points, seen on the law of -X."""
         return Levels(self.above, self.below, not self.upper, self.slack)

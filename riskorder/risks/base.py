@@ -530,6 +530,14 @@ class Risk(Kernels):
         """The risk itself, unless it only puts another one on a lattice."""
         return self
 
+    @cached_property
+    def _for_searches(self) -> Risk:
+        """The same law, for a parent's search to ask for its probabilities and quantiles.
+
+        It reads them from tables where this one would search, since nested searches multiply.
+        """
+        return self
+
     def _moved(self, shift: float, scale: float) -> Risk:
         """shift + scale * X."""
         from riskorder.risks.transforms.affine import moved

@@ -102,6 +102,10 @@ class Computed(KernelRisk):
     def _mesh(self) -> Array:
         return self._numbers._mesh
 
+    @cached_property
+    def _median(self) -> float:
+        return self._numbers._median
+
     def _kinks(self) -> Array:
         return self._numbers._kinks()
 
@@ -234,6 +238,10 @@ class Listed(Computed):
 
     def _solve(self) -> Risk:
         return self.node if self.node._accuracy.enclosed else self.node._atoms
+
+    @cached_property
+    def _for_searches(self) -> Risk:
+        return self._numbers._for_searches
 
     def support(self) -> tuple[float, float]:
         return self.node.support()

@@ -22,7 +22,7 @@ from riskorder.numerics.atoms import (
 )
 from riskorder.numerics.lattice import as_typed, complement, find_lattice
 from riskorder.numerics.levels import Levels
-from riskorder.numerics.types import Array, Integers, Numbers, Scalar
+from riskorder.numerics.types import EPS, Array, Integers, Numbers, Scalar
 from riskorder.risks.accuracy import SAMPLED, TYPED, Accuracy
 from riskorder.risks.base import KernelRisk, Risk, is_a
 from riskorder.risks.kernels import Claims
@@ -226,6 +226,11 @@ class DiscreteRisk(KernelRisk):
         passed = levels.locate(lambda: self._below[1:-1], lambda: self._above[1:-1], rounding)
         points = self.values[passed]
         return np.where(levels.above <= 0, high, np.where(levels.below <= 0, low, points))
+
+    @cached_property
+    def _median(self) -> float:
+        """From the survival table, which most questions build anyway."""
+        return float(self._quantile(Levels(np.array([0.5 + EPS]), np.array([0.5])))[0])
 
     def _next_atom(self, d: Array) -> tuple[Integers, Integers, Array]:
         """Atoms passed, the index of the next, and the distance to it."""

@@ -42,7 +42,7 @@ _MOST_TERMS = 2500
 _MAX_WORK = 80_000  # distinct risks times quadrature nodes: about half a minute
 _MAX_HEIGHTS = 5e7  # conditional probabilities that are kept: 400 MB
 _GRID_WORK = 3e7  # risks times nodes times lattice points: under a second a grid
-_GROWTH = 4  # of the range, from one grid to the next
+_GROWTH = 4  # of the range, from one stretch to the next; twice that where no tolerance applies
 _PILOT_POINTS = 256
 _MAX_GRIDS = 200
 # Survival probabilities are right to 1e-4 down to 1e-6: a sixth of that is left to the lattice,
@@ -254,7 +254,8 @@ class FactorLattices:
             if beyond <= scale * _DEEPEST or start >= min(self.whole * (1 - 1e-9), 1e280):
                 break
             nodes = nodes[each[end - 1] > 1e-9 * scale * _DEEPEST]
-            top = max(min(_GROWTH * start, self.whole), start * 1.05)
+            growth = _GROWTH if beyond > 2 * scale * _ACCURATE else 2 * _GROWTH
+            top = max(min(growth * start, self.whole), start * 1.05)
         return pilots
 
     def _thinned(self, stretch: Stretch, pilot: _Pilot) -> Stretch:
@@ -314,8 +315,10 @@ class FactorLattices:
 
     def _lowest(self) -> LowestAtom:
         depths, error = np.zeros(len(self.weights)), 0.0
-        for term, copies in zip(self.terms, self.copies):
-            own = LowestAtom.of(term.risk)
+        atoms = [LowestAtom.of(term.risk) for term in self.terms]
+        if any(own.cdf == own.error == 0 for own in atoms):
+            return LowestAtom(0.0, 1.0)
+        for term, copies, own in zip(self.terms, self.copies, atoms):
             marks = self._marks(term, Levels(np.array([own.cdf]), np.array([own.sf])))
             depths += copies * np.hstack([panel.given(marks).depths()[0] for panel in self.panels])
             error += copies * own.error

@@ -37,7 +37,7 @@ class DampedSum(DampedTransform):
     def _transform(self, weights: Array, first: int) -> Complexes:
         work, stop = np.zeros(self.size), first + len(weights)
         np.multiply(weights, self.factors[first:stop], out=work[first:stop])
-        return np.asarray(fft.rfft(work))
+        return np.asarray(fft.rfft(work, overwrite_x=True))
 
     def _by_parts(self, piece: Piece, live: Integers) -> Complexes:
         """The generating function less 1, with relative accuracy at low frequencies."""

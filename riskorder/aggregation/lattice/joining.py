@@ -69,8 +69,10 @@ class JoinedGrids(NamedTuple):
             fine, beyond = coarse, bridge.sf if through else coarse.beyond
             bridges.append(bridge)
         atoms, weights = np.concatenate(values), np.concatenate([*masses, [beyond]])
-        if not (kept := weights > 0).all():
-            atoms, weights = atoms[kept], weights[kept]
+        first = int(np.argmax(kept := weights > 0))
+        if kept[first:].all():  # a view saves two copies of the lattice
+            return cls(tuple(grids), tuple(bridges), fine), atoms[first:], weights[first:]
+        atoms, weights = atoms[kept], weights[kept]
         return cls(tuple(grids), tuple(bridges), fine), atoms, weights
 
     def _which(self, x: Array) -> Integers:

@@ -216,7 +216,7 @@ class Estimate(AtomsAndTail):
     def _likely_errors(self, levels: Levels) -> Array:
         """A row for each source."""
         x = np.minimum(self._quantile(levels), self._end)
-        return np.array([source.likely_error(self.draft, levels, x) for source in self.sources])
+        return np.array([source.likely_error(self, levels, x) for source in self.sources])
 
     def _likely_error(self, levels: Levels) -> Array:
         errors = self._likely_errors(levels).sum(axis=0)

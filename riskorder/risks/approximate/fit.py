@@ -160,6 +160,8 @@ def _with_lowest(
         return table
     # From the smaller side, which has the digits.
     surplus = lowest.sf - masses.sum() if lowest.sf < 0.5 else table[1][:count].sum() - lowest.cdf
+    if count == 1 and table[0][0] == low and abs(surplus) <= 1e-12 * min(lowest.cdf, lowest.sf):
+        return table
     values, masses = np.append(low, values), np.append(lowest.cdf, masses)
     # A change that the mean hardly feels is left to step 3, so that exact amounts stay atoms.
     share = TARGET if accuracy.kind is Kind.SIMULATED else 10 * _NOISE

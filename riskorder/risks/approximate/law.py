@@ -73,6 +73,10 @@ class AtomsAndTail(KernelRisk):
             masses = np.concatenate([masses[:-1], [max(masses[-1] - self.far.mass, 0)], far_masses])
         return from_atoms(values, masses, self._accuracy)
 
+    @cached_property
+    def _median(self) -> float:
+        return self.body._median if self.body._median < self._end else self._exceeded_with(0.5)
+
     def _tail(self, x: Array, right: bool) -> Array:
         tail = (self.body._sf if right else self.body._cdf)(x)
         if self.far and (beyond := x + self._accuracy.slack(x) >= self._end).any():

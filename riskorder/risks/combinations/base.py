@@ -9,7 +9,9 @@ import attrs
 import numpy as np
 
 from riskorder.numerics.lattice import typed_sum
+from riskorder.numerics.types import EPS, Array
 from riskorder.risks.base import KernelRisk, Risk
+from riskorder.values import cached_property
 
 
 @attrs.frozen(slots=False, repr=False)
@@ -21,6 +23,10 @@ class DirectSum(KernelRisk):
     @property
     def _parts(self) -> tuple[Risk, ...]:
         return self.risks
+
+    @cached_property
+    def _for_searches(self) -> Risk:
+        return attrs.evolve(self, risks=tuple(risk._for_searches for risk in self.risks))
 
     @property
     def _is_discrete(self) -> bool:
@@ -40,3 +46,19 @@ def summed_ends(risks: Sequence[Risk]) -> tuple[float, float]:
     ends = np.array([risk.support() for risk in risks])
     low, high = (typed_sum(side) if np.isfinite(side).all() else math.fsum(side) for side in ends.T)
     return low, high
+
+
+#: The error of an inner table, in logits: a tenth of the rounding that a closed form is allowed.
+TABLE_ERROR = 1e-12
+#: With more kinks than this, a table would take longer to build than the searches that it saves.
+MOST_TABLE_KINKS = 5000
+
+
+def in_logits(z: Array) -> Array:
+    """The error that a table may have in a logit."""
+    return np.asarray(TABLE_ERROR + 8 * EPS * np.abs(z))
+
+
+def in_amounts(x: Array) -> Array:
+    """And in an amount."""
+    return np.asarray(8 * EPS * np.abs(x) + 1e-300)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
+from typing import cast
 
 import attrs
 import numpy as np
@@ -33,10 +34,14 @@ from riskorder.risks.families.uniform import Uniform
 from riskorder.risks.pricing import price, price_bounds
 from riskorder.values import cached_property, tally
 
+_WORTH_A_TABLE = 5000  # levels, whose search asks the parts as often as building the table does
+
 
 @attrs.frozen(slots=False, repr=False)
 class ComonotonicSum(DirectSum):
     """The risk whose quantiles are the sums of its parts' quantiles."""
+
+    _is_inner = False  # true only of `_for_searches`
 
     def __repr__(self) -> str:
         inner = str(list(self.risks)) if len(self.risks) <= 3 else f"{len(self.risks)} risks"
@@ -105,11 +110,20 @@ class ComonotonicSum(DirectSum):
 
     @cached_property
     def _inverse(self) -> QuantileInverse:
+        if not self._is_inner:
+            return cast(ComonotonicSum, self._for_searches)._inverse
         return QuantileInverse(self.risks, self._jumps, self._accuracy.enclosed)
+
+    @cached_property
+    def _for_searches(self) -> Risk:
+        risks = tuple(risk._for_searches for risk in self.risks)
+        return self if self._is_inner else ComonotonicSum._trusted(risks=risks, _is_inner=True)
 
     def _levels(self, x: Array) -> Levels:
         x = x + self._accuracy.slack(x) * bool(len(self._kinks()))
-        return self._inverse.levels(x, x >= self._median)
+        return (self._inverse.looked_up if self._is_inner else self._inverse.levels)(
+            x, x >= self._median
+        )
 
     def _sf(self, x: Array) -> Array:
         return self._levels(x).above if len(x) else x
@@ -120,7 +134,7 @@ class ComonotonicSum(DirectSum):
     def _split(self, d: Array) -> tuple[list[Array], Array, Levels]:
         """Each part's retention, how far their sum falls short of d, and the level of d."""
         levels = self._levels(d)
-        retentions = [risk._quantile(_inner(levels)) for risk in self.risks]
+        retentions = [risk._quantile(levels.inner()) for risk in self.risks]
         return retentions, d - sum(retentions), levels
 
     def _stop_loss_inside(self, d: Array) -> Array:
@@ -155,37 +169,58 @@ class ComonotonicSum(DirectSum):
     def _likely_error(self, levels: Levels) -> Array:
         return np.asarray(sum(risk._likely_error(levels) for risk in self.risks))
 
-    def _retentions(self, levels: Levels) -> Array:
-        """A row a part."""
-        inner = _inner(levels)
-        return np.array([risk._quantile(inner) for risk in self.risks]).clip(-1e300, 1e300)
+    def _at_rows(self, rows: Integers) -> Array:
+        """Each part's quantile at these rows of the table."""
+        inverse = self._inverse
+        if any(risk is not own for risk, own in zip(self.risks, inverse.risks)):
+            return np.asarray(inverse.retentions[:, rows].clip(-1e300, 1e300))
+        levels = inverse.levels_of(rows).inner()
+        return np.array([risk._quantile(levels) for risk in self.risks]).clip(-1e300, 1e300)
 
-    def _premium_errors(self, d: Array) -> Errors:
-        """The premium is the largest (tail value - d) * tail, and the least over splits of d."""
-        if self._accuracy.exact:
-            return Errors.none(len(d))
-        d = d.clip(*np.clip(self.support(), -1e300, 1e300))
-        levels = self._levels(d)
-        retentions, (under, over) = self._retentions(levels), Errors.none(len(d))
-        split = self._split_between_rows(d) if self._inverse.stepped else retentions
-        for risk, own, at in zip(self.risks, retentions, split):
-            if not risk._accuracy.enclosed:  # a table that is cut off has one error at all levels
-                under += risk._premium_errors(own).under
-            else:
-                under += risk._tail_error_curves.under(levels.above)
-            curve = risk._premium_curve(np.append(at, own))
-            over += curve[: len(d)] - curve[len(d) :] + (at - own) * levels.above
-            over += risk._premium_errors(at).over
-        errors = Errors(under, np.maximum(over, 0.0))
-        return errors if has_finite_mean(self) else errors.widened(self._mean_error)
-
-    def _split_between_rows(self, d: Array) -> Array:
-        """Retentions that add up to d, between the parts' quantiles at the nearest two rows."""
+    def _around(self, d: Array) -> tuple[Array, Array, Levels]:
+        """Retentions that add up to d, between two rows; then the nearer row's, and its level."""
         rows = self._inverse.rows_around(d, d >= self._median)
-        outer, inner = (self._retentions(self._inverse.levels_of(each)) for each in rows)
+        outer, inner = map(self._at_rows, rows)
         spans = (outer - inner).sum(axis=0)
         shares = np.divide(d - inner.sum(axis=0), spans, out=np.zeros(len(d)), where=spans != 0)
-        return np.asarray(inner + (outer - inner) * shares.clip(0, 1))
+        split, is_outer = inner + (outer - inner) * shares.clip(0, 1), shares > 0.5
+        levels = self._inverse.levels_of(np.where(is_outer, *rows))
+        return split, np.where(is_outer, outer, inner), levels
+
+    def _curve_through(self, retentions: Array, levels: Levels, d: Array) -> Array:
+        curves = sum(risk._premium_curve(at) for risk, at in zip(self.risks, retentions))
+        return np.asarray(curves - (d - retentions.sum(axis=0)) * levels.above)
+
+    def _premium_curve(self, x: Array) -> Array:
+        """The searches for bounds ask this again and again, so it is read from the table."""
+        if self._accuracy.exact and not self._is_inner and len(x) > _WORTH_A_TABLE:
+            return self._for_searches._premium_curve(x)
+        if not (self._inverse.stepped and has_finite_mean(self)):
+            return super()._premium_curve(x)
+        low, high = np.clip(self.support(), -1e300, 1e300)
+        split, _, levels = self._around(d := x.clip(low, high))
+        return np.asarray(self._curve_through(split, levels, d).clip(0) + np.maximum(low - x, 0.0))
+
+    def _premium_errors(self, d: Array) -> Errors:
+        """The premium is the largest (tail value - d) * tail, and the least over splits of d.
+
+        So it lies between what the nearest row gives and what the split gives, as ours does.
+        """
+        if self._accuracy.exact:
+            return Errors.none(len(d))
+        d, errors = d.clip(*np.clip(self.support(), -1e300, 1e300)), Errors.none(len(d))
+        if self._inverse.stepped:
+            split, nearest, levels = self._around(d)
+            least, most = (self._curve_through(own, levels, d) for own in (nearest, split))
+            errors = errors.widened(np.abs(most - least))
+        else:  # every level is solved for
+            split = np.array(self._split(d)[0]).clip(-1e300, 1e300)
+        for risk, at in zip(self.risks, split):
+            under, over = risk._premium_errors(at)
+            if risk._accuracy.enclosed:  # a table that is cut off has one error at all levels
+                under = risk._tail_error_curves.under(levels.above)
+            errors = errors.plus(Errors(under, over))
+        return errors if has_finite_mean(self) else errors.widened(self._mean_error)
 
     def _sf_bounds(self, x: Array) -> Bounds:
         if self._accuracy.exact:
@@ -198,11 +233,6 @@ class ComonotonicSum(DirectSum):
             return super()._cdf_bounds(x)
         low, high = self._quantile_band.levels_around(x)
         return around(self._cdf(x), (low.below, high.below * (x >= self.support()[0])))
-
-
-def _inner(levels: Levels) -> Levels:
-    """Outside the floats' range a level rounds to an end, where a quantile may be infinite."""
-    return Levels(np.maximum(levels.below, 1e-300), np.maximum(levels.above, 1e-300))
 
 
 def comonotonic_sum(risks: Iterable[RiskLike]) -> Risk:

@@ -31,6 +31,10 @@ class LargestClaim(KernelRisk):
     def _parts(self) -> tuple[Risk, ...]:
         return self.number, self.claim
 
+    @cached_property
+    def _for_searches(self) -> Risk:
+        return attrs.evolve(self, claim=self.claim._for_searches)
+
     def support(self) -> tuple[float, float]:
         low, high = self.claim.support()
         return low if self.number.support()[0] else 0.0, high

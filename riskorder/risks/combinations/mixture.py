@@ -12,12 +12,14 @@ import numpy as np
 from riskorder.inputs import arguments
 from riskorder.inputs.labels import by_name, labels_of
 from riskorder.numerics.atoms import never_rising
-from riskorder.numerics.levels import Levels
-from riskorder.numerics.types import EPS, Array, Bounds, Numbers, Scalar
+from riskorder.numerics.levels import Levels, snap
+from riskorder.numerics.monotone_table import MonotoneTable
+from riskorder.numerics.types import EPS, TINY, Array, Bounds, Numbers, Scalar
 from riskorder.risks import fallbacks
 from riskorder.risks.accuracy import Accuracy, combined
 from riskorder.risks.approximate.enclosures import Errors, around
 from riskorder.risks.base import KernelRisk, Risk
+from riskorder.risks.combinations.base import MOST_TABLE_KINKS, in_amounts, in_logits
 from riskorder.risks.conversion import RiskLike, Risks, as_risks
 from riskorder.risks.discrete import DiscreteRisk, from_atoms
 from riskorder.values import array_key, cached_property
@@ -44,6 +46,7 @@ class Mixture(KernelRisk):
 
     risks: tuple[Risk, ...]
     weights: Array = attrs.field(eq=array_key)
+    _is_inner = False  # true only of `_for_searches`
 
     def __init__(
         self, risks: Risks | Iterable[RiskLike], weights: Numbers | Mapping[Any, Scalar]
@@ -153,9 +156,41 @@ class Mixture(KernelRisk):
         cdf, sf, *_ = self._levels(self._mesh)
         return self._mesh, Levels(np.maximum.accumulate(cdf), never_rising(sf))
 
-    def _quantile_inside(self, levels: Levels) -> Array:
+    @cached_property
+    def _for_searches(self) -> Mixture:
+        risks = tuple(risk._for_searches for risk in self.risks)
+        return Mixture._trusted(risks=risks, weights=self.weights, _is_inner=True)
+
+    @cached_property
+    def _quantile_table(self) -> MonotoneTable | None:
+        """An approximate part has too many steps for one, and a table has nothing else."""
+        kinks = self._kinks()
+        if self._is_discrete or self._accuracy.enclosed or len(kinks) > MOST_TABLE_KINKS:
+            return None
+        edges = np.unique(
+            np.concatenate([self._mesh[::6], self._mesh[-1:], kinks, self._before(kinks)])
+        )
+        return MonotoneTable.of(lambda x: self._levels(x).logits(), edges, in_amounts, in_logits)
+
+    def _searched(self, levels: Levels) -> Array:
         is_costly = self._inverts_quantiles or self._needs_engine or len(levels.above) > 5000
         return fallbacks.invert(self, levels, self._on_mesh if is_costly else None)
+
+    def _quantile_inside(self, levels: Levels) -> Array:
+        if not self._is_inner:
+            return (self._for_searches if self._inverts_quantiles else self)._searched(levels)
+        if not self._quantile_table:
+            return self._searched(levels)
+        logits = levels.logits().clip(math.log(TINY), -math.log(TINY))
+        points, found = self._quantile_table.inverse(logits)
+        # A level that reaches a kink up to rounding must stay there, as the search sees to.
+        found &= ~np.isin(
+            snap(logits, at_kinks := self._at_kinks.logits(), np.asarray(1e-13)), at_kinks
+        )
+        if (open_ := ~found & (np.abs(logits) < -math.log(TINY))).any():
+            slack = np.broadcast_to(levels.slack, open_.shape)[open_]
+            points[open_] = self._searched(levels.select(open_)._replace(slack=slack))
+        return points
 
     def _blended_pair(self, pair: Callable[[Risk], Bounds]) -> Bounds:
         first, second = self._blend(lambda risk: np.array(pair(risk)))

@@ -1,4 +1,8 @@
-"""The levels at which a sum of quantiles reaches given amounts."""
+"""The levels at which a sum of quantiles reaches given amounts.
+
+A coarse table of the sum brackets each level, and a search finishes. A parent's search is answered
+from tables alone: from a `MonotoneTable` if the parts are exact, and otherwise from the coarse one.
+"""
 
 from __future__ import annotations
 
@@ -8,16 +12,21 @@ import numpy as np
 
 from riskorder.numerics.atoms import ranks_within
 from riskorder.numerics.levels import Levels
+from riskorder.numerics.monotone_table import MonotoneTable
 from riskorder.numerics.roots import first_past_zero, first_step, secant_roots
-from riskorder.numerics.types import EPS, Array, Integers, Mask
+from riskorder.numerics.types import EPS, TINY, Array, Integers, Mask
 from riskorder.risks.base import Risk
+from riskorder.risks.combinations.base import MOST_TABLE_KINKS, in_amounts, in_logits
 from riskorder.risks.fallbacks import MESH_LEVELS
+from riskorder.values import cached_property
 
 # An approximate part has a step at every atom, which makes a search slow. More levels than this
 # are then read off the table, which is cut up until that moves premiums by this share at most.
 MAX_SOLVED = 200
 _TOLERANCE, _DEEPEST, _ROUNDS = 2e-5, 1e-13, 4
+# For exact parts. These start a secant within 1e-4 of its root.
 _SMOOTH_TAILS = np.r_[np.geomspace(1e-305, 1e-9, 400), np.geomspace(1e-9, 0.5, 600)]
+_OUTWARDS = np.r_[0:40:0.25, 40:700:0.6]  # logits, over which a quantile's slope changes little
 
 
 def _levels(tails: Array, right: Mask) -> Levels:
@@ -28,7 +37,8 @@ class QuantileInverse:
     """Solves for the smaller of the two tail probabilities, from a table of the sum."""
 
     def __init__(self, risks: Sequence[Risk], jumps: Levels, stepped: bool) -> None:
-        self.risks, self.stepped = risks, stepped
+        self.risks, self.stepped = [risk._for_searches for risk in risks], stepped
+        self.jumps = jumps
         around = np.outer(np.minimum(jumps.below, jumps.above), [1 - 4e-15, 1 + 4e-15]).ravel()
         grid = MESH_LEVELS.above if stepped else _SMOOTH_TAILS
         tails = np.unique(np.r_[0.0, grid, around].clip(0, 0.5))
@@ -77,7 +87,35 @@ class QuantileInverse:
     def levels_of(self, rows: Integers) -> Levels:
         return _levels(self.tails[rows % len(self.tails)], rows >= len(self.tails))
 
-    def levels(self, x: Array, right: Mask) -> Levels:
+    @cached_property
+    def retentions(self) -> Array:
+        """The parts' quantiles in every row, which would each take a search."""
+        rows = self.levels_of(np.arange(2 * len(self.tails))).inner()
+        return np.array([risk._quantile(rows) for risk in self.risks])
+
+    @cached_property
+    def _table(self) -> MonotoneTable:
+        def summed(z: Array) -> Array:
+            return np.asarray(sum(risk._quantile(Levels.from_logits(z)) for risk in self.risks))
+
+        jumps = self.jumps.logits()
+        jumps = jumps[np.abs(jumps) < _OUTWARDS[-1]][:MOST_TABLE_KINKS]
+        beside = np.add.outer([-1e-13, 1e-13], jumps).ravel()
+        edges = np.unique(np.r_[-_OUTWARDS, _OUTWARDS, beside])
+        return MonotoneTable.of(summed, edges, in_logits, in_amounts)
+
+    def looked_up(self, x: Array, right: Mask) -> Levels:
+        if self.stepped:
+            return self.levels(x, right, solve=False)
+        logits, found = self._table.inverse(x)
+        below, above, *_ = Levels.from_logits(logits)
+        for solve in (False, True):
+            if not found.all():
+                below[~found], above[~found], *_ = self.levels(x[~found], right[~found], solve)
+                found |= np.minimum(below, above) < TINY  # such a level has no digits to solve for
+        return Levels(below, above)
+
+    def levels(self, x: Array, right: Mask, solve: bool = True) -> Levels:
         """`right` marks the points from the median on."""
         cell, outer, inner = self._cells(x, right)
         low, high = self.tails[outer], np.where(cell == 1, 0.0, self.tails[inner])
@@ -101,7 +139,7 @@ class QuantileInverse:
             reached = self._sum(tail, right[open_[at]]) <= x[open_[at]]
             return np.asarray(reached == right[open_[at]])
 
-        if not len(open_) or (self.stepped and len(x) > MAX_SOLVED):
+        if not (solve and len(open_)) or (self.stepped and len(x) > MAX_SOLVED):
             return _levels(tails, right)
         logs, found = secant_roots(
             lambda y, at: self._sum(np.exp(y), right[open_[at]]) - x[open_[at]],

@@ -102,7 +102,7 @@ class Affine(Transform):
         return np.where(u > self._median, self.mean() - self._stop_loss(u), u - self._deficit(u))
 
     def _premium_curve(self, x: Array) -> Array:
-        if not self._accuracy.enclosed or has_finite_mean(self):
+        if not self._accuracy.enclosed or (self.scale < 0 and has_finite_mean(self)):
             return super()._premium_curve(x)
         curve = abs(self.scale) * self.base._premium_curve(self._undone(x))
         return curve if self.scale > 0 else curve - x

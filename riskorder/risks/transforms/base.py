@@ -36,6 +36,11 @@ class Transform(KernelRisk):
     def _parts(self) -> tuple[Risk, ...]:
         return (self.base,)
 
+    @cached_property
+    def _for_searches(self) -> Risk:
+        base = self.base._for_searches
+        return self if base is self.base else attrs.evolve(self, base=base)
+
     @property
     def _has_formulas(self) -> bool:
         return self.base._has_formulas
