@@ -26,7 +26,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from riskorder.aggregation.simplified import Smoothed
+from riskorder.aggregation.simplified import Smoothed, levels_around_jumps
 from riskorder.numerics.atoms import masses_between, tail_sums
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import Array
@@ -37,8 +37,8 @@ from riskorder.risks.base import Risk, has_finite_mean
 from riskorder.risks.discrete import table_of
 from riskorder.values import cached_property, remembered
 
-# And between these, a quantile moves by about 0.2% of the tail's own scale.
-_CELLS = Levels.from_logits(np.r_[-40:-9:0.05, -9:13:0.002, 13:40:0.02, 40:660:0.5])
+# Between these logits, a quantile moves by about 0.2% of the tail's own scale, unless it jumps.
+_LOGITS = np.r_[-40:-9:0.05, -9:13:0.002, 13:40:0.02, 40:660:0.5]
 
 _OWN_ERROR = 1.05  # allows for the engine's own error in the chance of passing a retention
 
@@ -58,8 +58,9 @@ class _Distances(NamedTuple):
 
     @classmethod
     def of(cls, risk: Risk, used: Risk) -> _Distances:
-        lower, upper = np.clip(risk._quantile_bounds(_CELLS), -1e280, 1e280)
-        own = used._quantile(_CELLS).clip(-1e280, 1e280)
+        cells = levels_around_jumps(used, _LOGITS)
+        lower, upper = np.clip(risk._quantile_bounds(cells), -1e280, 1e280)
+        own = used._quantile(cells).clip(-1e280, 1e280)
         distances = np.maximum(upper[1:] - own[:-1], own[1:] - lower[:-1]).clip(0.0, 1e280)
         if isinstance(used, Smoothed) and not risk._accuracy.enclosed:
             # Two smooth curves, seen at several cells to a node: twice what shows will do.
@@ -75,7 +76,7 @@ class _Distances(NamedTuple):
             distances[:first] = distances[last:] = 0.0
         order = np.argsort(-distances)
         masses, distances = (
-            masses_between(_CELLS.below, _CELLS.above)[1:-1][order],
+            masses_between(cells.below, cells.above)[1:-1][order],
             distances[order],
         )
         shares, sums = (np.append(0.0, np.cumsum(terms)) for terms in (masses, distances * masses))

@@ -14,11 +14,25 @@ from riskorder.risks.discrete import from_atoms, table_of
 from riskorder.values import cached_property
 
 # Logits. Straight lines between these nodes are within 2e-6 of a smooth tail, down to 1e-22.
-_NODES = Levels.from_logits(np.r_[-40:-12:0.05, -12:51:0.004, 51:660:0.05])
+_NODES = np.r_[-40:-12:0.05, -12:51:0.004, 51:660:0.05]
+_JUMPS, _SPLIT = 100, np.arange(1, 32) / 32  # two rounds of these add under half as many levels
 
 _HEAVY_ATOM = 0.05  # of the smaller tail's probability
 
-_MAX_HEAVY_ATOMS = 32
+_MAX_HEAVY_ATOMS = 32  # each cuts a pair's integrals, and so adds to their time
+
+
+def levels_around_jumps(risk: Risk, logits: Array) -> Levels:
+    """More levels where the quantile jumps, since a cell's error includes any jump in it."""
+    for _ in range(2):
+        rises = np.diff(risk._quantile(Levels.from_logits(logits)).clip(-1e280, 1e280))
+        jumps = np.flatnonzero(rises[1:-1] > 4 * (rises[:-2] + rises[2:])) + 1
+        if not len(jumps):
+            break
+        felt = rises[jumps] * np.exp(-np.abs(logits[jumps]) / 4)  # the far tail matters less
+        jumps = jumps[np.argsort(-felt)[:_JUMPS], None]
+        logits = np.union1d(logits, logits[jumps] + np.diff(logits)[jumps] * _SPLIT)
+    return Levels.from_logits(logits)
 
 
 def pooled(risk: Risk, atoms: int) -> Risk:
@@ -43,7 +57,7 @@ class Smoothed(KernelRisk):
     @classmethod
     def of(cls, risk: Risk) -> Smoothed:
         """An approximate law without its many small steps, which no quadrature can resolve."""
-        x, kinks = risk._quantile(_NODES), risk._kinks()
+        x, kinks = risk._quantile(levels_around_jumps(risk, _NODES)), risk._kinks()
         x = np.append(x, kinks) if len(kinks) < len(x) else x
         x = np.unique(np.append(x[np.abs(x) < 1e280], risk._mesh[:1].clip(-1e280)))
         before, at = risk._levels(risk._before(x)), risk._levels(x)
