@@ -57,12 +57,12 @@ def leaf(rng, scale):
     )
 
 
-def _coupled(x, y, ranks):
+def _coupled(parts, ranks):
     """Draws of the sum, with each part's own draws put in the order of these ranks."""
 
     def draw(rng, n):
         orders = [np.argsort(np.argsort(u)) for u in ranks(rng, n)]
-        return sum(np.sort(part.draw(rng, n))[order] for part, order in zip((x, y), orders))
+        return sum(np.sort(part.draw(rng, n))[order] for part, order in zip(parts, orders))
 
     return draw
 
@@ -121,7 +121,7 @@ def comonotonic(rng, x, y, scale):
     return Expression(
         f"ro.comonotonic_sum([{x.text}, {y.text}])",
         ro.comonotonic_sum([x.risk, y.risk]),
-        _coupled(x, y, lambda rng, n: [rng.random(n)] * 2),
+        _coupled([x, y], lambda rng, n: [rng.random(n)] * 2),
         x.low + y.low,
         x.high + y.high,
         x.mean + y.mean,
@@ -145,11 +145,47 @@ def dependent(rng, x, y, scale):
     return Expression(
         f"ro.BivariateRisk({x.text}, {y.text}, {text}).total()",
         ro.BivariateRisk(x.risk, y.risk, how).total(),
-        _coupled(x, y, _opposite_ranks if opposite else _clayton_ranks),
+        _coupled([x, y], _opposite_ranks if opposite else _clayton_ranks),
         *([math.nan] * 2 if opposite else [x.low + y.low, x.high + y.high]),
         x.mean + y.mean,
         math.nan,
     )
+
+
+def _gaussian_ranks(rng, n):
+    return rng.standard_normal((3, n)) + rng.standard_normal(n) * (0.4 / 0.6) ** 0.5
+
+
+def tree(rng, x, y, scale):
+    """A pair under Clayton's copula, joined with two more risks by a Gaussian one."""
+    z, inner = leaf(rng, scale), f"ro.BivariateRisk({y.text}, {y.text}, copulas.Clayton(1.5))"
+    pair = y._replace(draw=_coupled([y, y], _clayton_ranks))
+    parts = [x.risk, ro.BivariateRisk(y.risk, y.risk, copulas.Clayton(1.5)), z.risk]
+    model = ro.Portfolio(parts).with_dependence(copulas.Gaussian(0.4))
+    return Expression(
+        f"ro.Portfolio([{x.text}, {inner}, {z.text}])"
+        ".with_dependence(copulas.Gaussian(0.4)).total()",
+        model.total(),
+        _coupled([x, pair, z], _gaussian_ranks),
+        *(a + 2 * b + c for a, b, c in zip(x[3:6], y[3:6], z[3:6])),
+        math.nan,
+    )
+
+
+def lumpy_book(rng, x, y, scale):
+    """One giant policy, amounts that nearly tie, and many small ones, beside another risk."""
+    small = rng.lognormal(0, 1, 30).round(2)
+    amounts = scale * np.r_[rng.choice([50, 1e4]), 20, 20.00001, small]
+    chances = np.r_[rng.choice([0.002, 0.02]), 0.1, 0.1, np.full(30, 0.15)]
+    book = ro.Portfolio.from_policies(amounts, chances)
+    facts = 0.0, amounts.sum(), amounts @ chances, amounts**2 @ (chances * (1 - chances))
+    policies = Expression(
+        f"ro.Portfolio.from_policies({amounts.tolist()}, {chances.tolist()}).total()",
+        book.total(),
+        lambda rng, n: (rng.random((n, len(amounts))) < chances) @ amounts,
+        *facts,
+    )
+    return [independent, comonotonic, mixture][rng.integers(3)](rng, policies, x, scale)
 
 
 def compound(rng, x, y, scale):
@@ -173,7 +209,7 @@ def compound(rng, x, y, scale):
     )
 
 
-NODES = [moved, layer, mixture, independent, comonotonic, dependent, compound]
+NODES = [moved, layer, mixture, independent, comonotonic, dependent, compound, tree, lumpy_book]
 
 
 def expression(rng, depth, scale=None, node=None):

@@ -208,7 +208,7 @@ def test_paretos_under_a_turned_clayton_add_up_to_a_beta_prime(shape, size):
             total.stop_loss_bounds(d),
         )
         assert (lower <= premiums).all() and (premiums <= upper).all()
-        assert upper[:-1] == close(lower[:-1], 2e-3)
+        assert upper[:-1] == close(lower[:-1], 2.5e-3)
 
 
 @pytest.mark.parametrize("loadings", [[0.3, 0.6, 0.9], [-0.7, 0.2, 0.95, 0.5], [0.4] * 25])

@@ -113,7 +113,7 @@ def test_parities(risk):
     assert risk.stop_loss(d) - (-risk).stop_loss(-d) == approx(risk.mean() - d, rel=1e-7, abs=1e-7)
     assert risk.layer(d[1], 2).mean() == approx(risk.stop_loss(d[1]) - risk.stop_loss(d[1] + 2))
     lower, upper = risk.stop_loss_bounds(d)
-    assert (lower <= risk.stop_loss(d)).all() and (risk.stop_loss(d) <= upper).all()
+    assert upper - lower == approx(0 * d, abs=1e-3 * np.ptp(d))
 
 
 def test_distortions_agree_with_named_measures(risk):

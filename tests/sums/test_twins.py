@@ -17,7 +17,12 @@ def three(risk, copula):
     return P([risk, OTHER, 2 * OTHER]).with_dependence(copula)
 
 
+def tree(risk):
+    return P([three(risk, Gumbel(1.5)), risk, OTHER]).with_dependence(Gaussian(0.3))
+
+
 MAKERS = {
+    "tree": lambda risk: tree(risk).total(),
     "itself": lambda risk: risk,
     "mirrored factor total": lambda risk: 1000 - three(risk, Gaussian(0.4)).total(),
     "lower convex bound": lambda risk: three(risk, LOADINGS).convex_bounds()[0],
@@ -47,6 +52,38 @@ def test_bounds_hold_the_exact_twin(name, seed, step):
         )
         slack = 1e-8 * np.abs(most) + 1e-14
         assert (lower <= most + slack).all() and (least - slack <= upper).all()
+
+
+def lumpy(seed):
+    """A giant policy, two amounts that nearly tie, and small ones."""
+    rng = np.random.default_rng(seed)
+    amounts = np.r_[2e5, 30_000.0, 30_000.01, rng.lognormal(8, 1, 3).round(2)]
+    return P.from_policies(amounts, np.r_[0.002, 0.03, 0.03, rng.uniform(0.05, 0.3, 3)])
+
+
+@pytest.mark.filterwarnings("ignore::riskorder.AccuracyWarning")
+@pytest.mark.parametrize("name", MAKERS)
+def test_a_lumpy_book_on_a_fine_lattice_has_narrow_bounds_around_its_twin(name):
+    coarse, exact = (MAKERS[name](lumpy(3).total(step)) for step in (7, None))
+    levels = np.array([0.9, 0.995])
+    (lower, upper), right = (
+        coarse.tail_value_at_risk_bounds(levels),
+        exact.tail_value_at_risk(levels),
+    )
+    slack = 1e-6 * exact.std()
+    assert (lower - slack <= right).all() and (right <= upper + slack).all()
+    assert (upper - lower < 0.01 * np.maximum(right, exact.std())).all()
+
+
+@pytest.mark.parametrize(
+    "make",
+    [tree, lambda risk: three(risk, LOADINGS), lambda risk: three(risk, ro.Independent())],
+    ids=["tree", "factor", "independent"],
+)
+def test_shares_match_those_of_the_exact_twin(make):
+    g = ro.distortions.TailValueAtRisk(0.99)
+    found, right = (make(lumpy(3).total(step)).allocate(g) for step in (7, None))
+    assert found == pytest.approx(right, rel=2e-3)
 
 
 def test_a_truncated_part_keeps_a_comonotonic_sum_tight():
