@@ -20,7 +20,7 @@ from riskorder.risks.discrete import DiscreteRisk, from_atoms
 from riskorder.risks.equality import same_law
 from riskorder.values import array_key, cached_property
 
-_BATCH = 1000
+_BATCH = 1000  # points, whose grid has a million cells
 
 
 @attrs.frozen(slots=False, init=False, repr=False)

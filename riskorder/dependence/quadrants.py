@@ -17,8 +17,8 @@ from riskorder.risks.base import Risk
 from riskorder.risks.computed import tabulated
 from riskorder.risks.discrete import is_table
 
-MAX_TABLE_CELLS = 100_000_000
-_BATCH_CELLS = 500_000
+MAX_TABLE_CELLS = 100_000_000  # of two samples: about ten seconds
+_BATCH_CELLS = 500_000  # eight quadrants of them take 32 MB
 _PROBES = Levels.from_logits(np.r_[-60:-12:8, -12:-4:1, -4:4:0.2, 4:12:1, 12:61:8])
 
 

@@ -15,7 +15,7 @@ from riskorder.risks.base import Risk
 from riskorder.risks.discrete import DiscreteRisk, tables_of
 from riskorder.risks.marginals import Marginals
 
-MAX_CELLS = 4_000_000
+MAX_CELLS = 4_000_000  # each takes a quadrant probability: seconds in all
 
 
 class Ranked(Dependence):

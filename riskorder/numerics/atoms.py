@@ -10,8 +10,8 @@ from riskorder.numerics.types import EPS, Array, Integers
 
 #: Amounts closer than this, relatively, are one amount: 0.1 + 0.2 and 0.3.
 SAME_AMOUNT = 3 * EPS
-_BLOCK = 128
-_LONG = 2**15
+_BLOCK = 128  # terms that are added plainly, with as many roundings
+_LONG = 2**15  # floats that fit the cache; a longer sum goes in blocks
 
 
 def running_sum(terms: Array, *, overwrite: bool = False) -> Array:

@@ -19,8 +19,8 @@ _FEWEST, _MOST = 32, 100_000  # for one law
 _DEPTH = 25.0  # each tail is followed to exp(-25), unless it ends within
 _REACH = 11.0  # this many e-folds of an end of its range
 _BIN = 2e-4  # of the logarithm of the loss
-_MOST_BINS = 300_000
-_BATCH = 2**16
+_MOST_BINS = 300_000  # as many as a lattice has points
+_BATCH = 2**16  # atoms, which stay in the cache
 
 
 class Pooled(NamedTuple):

@@ -11,12 +11,12 @@ from riskorder.numerics.atoms import merge_atoms, run_starts
 from riskorder.numerics.lattice import complement
 from riskorder.numerics.types import Array, Integers
 
-MAX_LATTICE_POINTS = 25_000_000
-MAX_ATOM_PAIRS = 4_200_000
+MAX_LATTICE_POINTS = 25_000_000  # a table of that length takes about 1.4 GB
+MAX_ATOM_PAIRS = 4_200_000  # sorting them takes half a second and 200 MB
 #: Work is counted in products of a NumPy loop; a matrix product does this many in that time.
 MATRIX_SPEEDUP = 15
-MAX_WORK = 2e10
-_BLOCK = 128
+MAX_WORK = 2e10  # about twenty seconds
+_BLOCK = 128  # the side of a matrix that stays in the cache
 _CACHED = 2**15  # masses that fit a core's cache
 _BATCH = 8  # laws added before negligible masses are dropped
 

@@ -14,7 +14,7 @@ from riskorder.numerics.levels import Levels
 from riskorder.numerics.special import mills_ratio, normal_density
 from riskorder.numerics.types import Array
 
-LARGE_SHAPE = 1e4
+LARGE_SHAPE = 1e4  # from which three terms are exact to rounding
 # The Taylor series of Temme's coefficients.
 _C0 = (-1 / 3, 1 / 12, -2 / 135, 1 / 864, 1 / 2835, -139 / 777600, 1 / 25515, -571 / 261273600)
 _C1 = (-1 / 540, -1 / 288, 1 / 378, -77 / 77760, 1 / 4860)

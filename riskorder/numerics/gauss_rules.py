@@ -44,7 +44,11 @@ def equal_parts(length: Array) -> list[slice]:
 
 
 def interpolation(points: Array, count: int) -> tuple[Array, Array]:
-    """At most `count` samples, and the matrix that takes a smooth function from them to points."""
+    """At most `count` samples, and the matrix that takes a smooth function from them to points.
+
+    SciPy's barycentric interpolator shuffles its nodes at random, and costs more to set up than
+    this whole matrix.
+    """
     if len(points) <= count:
         return points, np.eye(len(points))
     centre, radius = (points[-1] + points[0]) / 2, (points[-1] - points[0]) / 2

@@ -11,7 +11,7 @@ from riskorder.numerics.atoms import run_starts
 from riskorder.numerics.lattice import complement, whole_steps
 from riskorder.numerics.types import Array, Integers, Mask
 
-_BLOCK = 2**19
+_BLOCK = 2**19  # atoms at a time, for temporary arrays of 4 MB
 
 
 class LawColumns(NamedTuple):

@@ -18,8 +18,8 @@ from riskorder.numerics.types import EPS, Array, Function, Integers, Mask
 
 #: The relative error that results are promised to.
 PROMISED = 1e-9
-_DEGREE = 20
-_BATCH = 4096
+_DEGREE = 20  # resolves a tail over one doubling to 1e-11 in one panel
+_BATCH = 4096  # panels, whose values stay in the cache
 _PANEL_CELLS = (1024, 128)  # each divides the one before
 # A closed rule: a jump or a steep drop cannot hide between the last node and the end.
 _NODES = chebyshev.chebpts2(_DEGREE + 1)

@@ -70,11 +70,10 @@ def student_depth(df: float, tails: Array) -> Array:
 
 
 def complex_log1p(w: Complexes) -> Complexes:
-    """log(1 + w). NumPy's loses the real part's relative accuracy for small complex w."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        small = 0.5 * np.log1p(w.real * (2 + w.real) + w.imag**2)
-        modulus = np.where(np.abs(w) < 0.5, small, np.log(np.abs(1 + w)))
-    return np.maximum(modulus, -800.0) + 1j * np.arctan2(w.imag, 1 + w.real)
+    """log(1 + w), with a floor in place of -inf, which a complex product would turn into NaN."""
+    logs = np.asarray(special.log1p(w), dtype=np.complex128)
+    np.maximum(logs.real, -800.0, out=logs.real)
+    return logs
 
 
 def bowers(excess: Array, std: float) -> Array:

@@ -32,7 +32,7 @@ from riskorder.risks.discrete import DiscreteRisk, tables_of
 from riskorder.risks.marginals import Marginals
 from riskorder.risks.policies import Policies
 
-MAX_PAIRS = 150_000_000
+MAX_PAIRS = 150_000_000  # of outcomes, whose indices take 600 MB
 # So many policies, or policies times sums, are listed one by one in about a second.
 _FEW_POLICIES, _QUICK_PAIRS = 200, 5e6
 _GIANTS = 10  # a policy this many times the tenth largest would stretch the lattice of the rest

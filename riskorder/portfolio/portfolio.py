@@ -389,7 +389,7 @@ class Portfolio(Value):
             A lattice to put the total on. By default one is chosen only if it is needed.
         seed, size
             For groups that have to be simulated: the seed, and the least number of draws. By
-            default there are 262,144, or 32,768 for more than 100 risks.
+            default there are 2,097,152 for up to 31 risks, and fewer for more.
 
         Raises
         ------

@@ -68,8 +68,8 @@ class Accuracy:
 
 TYPED = Accuracy()
 SAMPLED = Accuracy(sampled=True)
-CLOSED_FORM = Accuracy(rounding=1e-11)
-NUMERICAL = Accuracy(rounding=1e-9)
+CLOSED_FORM = Accuracy(rounding=1e-11)  # special functions lose a few digits far out
+NUMERICAL = Accuracy(rounding=1e-9)  # what adaptive quadrature promises
 
 
 def truncation(floor: float, further_left: float = 0.0) -> Accuracy:

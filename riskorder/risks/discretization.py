@@ -17,7 +17,7 @@ from riskorder.numerics.types import Array
 from riskorder.risks.base import Risk, has_finite_mean, is_a
 from riskorder.risks.discrete import DiscreteRisk, from_atoms, table_of
 
-_MAX_POINTS = 2**21
+_MAX_POINTS = 2**21  # a table that other engines can still add in seconds
 # A heavy left tail is cut this many times as far out as its 1% quantile. Further out it would
 # stretch the lattice over next to nothing.
 _HEAVY_REACH = 200

@@ -1,4 +1,9 @@
-"""What the package asks of any risk, on flat arrays, each with a route that works for all."""
+"""What the package asks of any risk, on flat arrays.
+
+A new law must give `support`, `_sf_inside` and, if it has a left tail, `_cdf_inside`. A node also
+gives its `_parts` and `_recipe`, and if it is not exact, its `_accuracy` and `_premium_errors`.
+Everything else has a route that works for all, which a formula may override.
+"""
 
 from __future__ import annotations
 
@@ -69,6 +74,7 @@ class Kernels(Value, abc.ABC):
 
     @cached_property
     def _needs_engine(self) -> bool:
+        """Whether any of its numbers comes from an engine."""
         return any(part._needs_engine for part in self._parts)
 
     @cached_property
@@ -88,6 +94,7 @@ class Kernels(Value, abc.ABC):
 
     @cached_property
     def _mean(self) -> float:
+        """E X."""
         return fallbacks.mean(self)
 
     @cached_property
@@ -105,7 +112,8 @@ class Kernels(Value, abc.ABC):
 
     @cached_property
     @abc.abstractmethod
-    def _accuracy(self) -> Accuracy: ...
+    def _accuracy(self) -> Accuracy:
+        """How its numbers come about, and their rounding."""
 
     @property
     def _method(self) -> str:
@@ -132,17 +140,21 @@ class Kernels(Value, abc.ABC):
 
     @cached_property
     def _at_kinks(self) -> Levels:
+        """The levels just before and at each kink, in turn."""
         return fallbacks.levels_around(self, self._kinks())
 
     @cached_property
     def _median(self) -> float:
+        """The lower median."""
         return self._exceeded_with(0.5)
 
     @cached_property
     def _horizon(self) -> tuple[float, float]:
+        """The range in which floats can follow the tails."""
         return fallbacks.horizon(self)
 
     def _within(self, kernel: Function, x: Array, before: float, after: float) -> Array:
+        """A kernel on the support, with these values before it and after it."""
         low, high = self.support()
         inside = (x >= max(low, -1.7e308)) & (x < high)
         with np.errstate(divide="ignore", over="ignore"):
@@ -154,47 +166,58 @@ class Kernels(Value, abc.ABC):
         return result
 
     def _sf(self, x: Array) -> Array:
+        """P(X > x)."""
         return self._within(self._sf_inside, x, 1.0, 0.0)
 
     @abc.abstractmethod
     def _sf_inside(self, x: Array) -> Array: ...
 
     def _cdf(self, x: Array) -> Array:
+        """P(X <= x)."""
         return self._within(self._cdf_inside, x, 0.0, 1.0)
 
     @abc.abstractmethod
     def _cdf_inside(self, x: Array) -> Array: ...
 
     def _quantile(self, levels: Levels) -> Array:
+        """Levels 0 and 1 give the ends of the support."""
         low, high = self.support()
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
             points = np.clip(self._quantile_inside(levels), low, high)
         return np.where(levels.above <= 0, high, np.where(levels.below <= 0, low, points))
 
     def _quantile_inside(self, levels: Levels) -> Array:
+        """The same, for which a formula need not mind the ends."""
         return fallbacks.invert(self, levels)
 
     def _levels(self, x: Array) -> Levels:
+        """Both tail probabilities, each with its own digits."""
         return Levels(self._cdf(x), self._sf(x))
 
     def _isf(self, q: Array) -> Array:
+        """The quantiles at these tail probabilities."""
         return self._quantile(Levels.from_above(q))
 
     def _exceeded_with(self, probability: float) -> float:
+        """The quantile at one tail probability."""
         return float(self._isf(np.array([probability]))[0])
 
     def _reached_with(self, probability: float) -> float:
+        """The quantile at one level."""
         return float(self._quantile(Levels.from_below(np.array([probability])))[0])
 
     def _from_uniforms(self, u: Array) -> Array:
+        """Draws, from uniform ones."""
         return self._quantile(Levels.from_below(np.clip(u, 2.0**-54, 1 - 2.0**-53)))
 
     def _stop_loss(self, d: Array) -> Array:
+        """E(X - d)+."""
         start = np.maximum(d, self.support()[0])
         sure = np.subtract(start, d, out=np.zeros(len(d)), where=d < start)
         return self._within(self._stop_loss_inside, start, math.inf, 0.0) + sure
 
     def _stop_loss_inside(self, d: Array) -> Array:
+        """The same on the support."""
         return fallbacks.integrals_up(self, self._sf, d)
 
     def _deficit(self, d: Array) -> Array:
@@ -207,15 +230,18 @@ class Kernels(Value, abc.ABC):
         return result
 
     def _deficit_inside(self, d: Array) -> Array:
+        """The same on the support."""
         return fallbacks.integrals_down(self, self._cdf, d)
 
     def _tail_mean(self, levels: Levels) -> Array:
+        """The tail value-at-risk."""
         result = self._quantile(levels)
         if (inner := np.isfinite(result) & (levels.above > 0)).any():
             result[inner] += self._stop_loss(result[inner]) / levels.above[inner]
         return np.where(levels.below > 0, result, self.mean()) if not levels.below.all() else result
 
     def _limited_mean(self, u: Array) -> Array:
+        """E min(X, u), at finite points."""
         return fallbacks.limited_mean(self, u)
 
     def _premium_curve(self, x: Array) -> Array:
@@ -224,9 +250,11 @@ class Kernels(Value, abc.ABC):
         return -self._limited_mean(x) if np.isinf(premiums).any() else premiums
 
     def _stop_loss_variance(self, d: Array) -> Array:
+        """Var (X - d)+."""
         return fallbacks.stop_loss_variance(self, d)
 
     def _certainty_equivalent(self, g: Distortion) -> float:
+        """Under a distortion that is not made of quantiles and tail values."""
         return fallbacks.certainty_equivalent(self, g)
 
     # Bounds. A risk that is not exact gives its `_premium_errors`, and the rest follow from them.
@@ -249,6 +277,7 @@ class Kernels(Value, abc.ABC):
 
     @cached_property
     def _quantile_band(self) -> QuantileBand:
+        """Bounds on its quantiles, in which probabilities can be looked up."""
         return QuantileBand.of(self)
 
     @cached_property

@@ -21,7 +21,7 @@ from riskorder.risks.marginals import Marginals
 from riskorder.risks.summands import Summands
 from riskorder.values import array_key, cached_property
 
-MAX_POLICIES = 10_000_000
+MAX_POLICIES = 10_000_000  # whose total takes under 2 GB
 
 
 @attrs.frozen(slots=False, init=False)

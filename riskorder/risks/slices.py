@@ -19,8 +19,8 @@ from riskorder.risks.discrete import table_of
 FINEST = 0.0125
 _LOGITS = np.r_[-25:-8:0.2, -8:-2:0.025, -2:17:FINEST, 17:32:0.1]
 LEVEL_MESH = Levels.from_logits(_LOGITS)
-_WHOLE_MESH = Levels.from_logits(np.r_[_LOGITS, 32:80:0.2, 80:660:1.0])
-_MAX_KINKS = 2000
+_WHOLE_MESH = Levels.from_logits(np.r_[_LOGITS, 32:80:0.2, 80:660:1.0])  # down to 1e-286
+_MAX_KINKS = 2000  # more would double the number of slices
 _GAUSS_OFFSET = 0.5 / math.sqrt(3)
 
 

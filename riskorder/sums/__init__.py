@@ -1,1 +1,1 @@
-"""Private: the sum nodes, their engines and enclosures."""
+"""Private: the nodes for sums, which know their facts and get their numbers from an engine."""

@@ -25,8 +25,8 @@ from riskorder.numerics.lattice import complement
 from riskorder.numerics.law_columns import LawColumns
 from riskorder.numerics.types import EPS, TINY, Array, Integers
 
-_QUICK_WORK = 3e7
-_MAX_OUTLIERS = 300
+_QUICK_WORK = 3e7  # products, which take less time than setting up the tilts
+_MAX_OUTLIERS = 300  # each is one pass over the whole law
 
 
 def _factors(

@@ -17,9 +17,9 @@ from riskorder.numerics.law_columns import LawColumns
 from riskorder.numerics.spectra import jump_exponent, rotations, wrapped_fft
 from riskorder.numerics.types import EPS, Array, Complexes, Integers
 
-_SMALL_ODDS = 0.15
-_SERIES_RADIUS = 0.5
-_MAX_JUMPS = 2000
+_SMALL_ODDS = 0.15  # leaves room for a tilt before the series stops converging fast
+_SERIES_RADIUS = 0.5  # of the tilted odds, for at most about 80 terms
+_MAX_JUMPS = 2000  # in Chernoff's bound, which is evaluated many times
 
 
 class TiltedBook(NamedTuple):

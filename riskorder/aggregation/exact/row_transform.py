@@ -19,9 +19,9 @@ from riskorder.numerics.special import complex_log1p
 from riskorder.numerics.spectra import jump_exponent, rotations
 from riskorder.numerics.types import EPS, Array, Complexes, Integers
 
-_MAX_PRODUCTS = 1.5e9
-_FEW_FREQUENCIES = 64
-_MAX_SERIES_ATOMS = 7
+_MAX_PRODUCTS = 1.5e9  # for one tilt: a few seconds
+_FEW_FREQUENCIES = 64  # with so few, no series can be cheaper
+_MAX_SERIES_ATOMS = 7  # its terms grow like the degree to this power
 
 
 class Rows:

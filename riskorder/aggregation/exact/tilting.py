@@ -19,12 +19,12 @@ from riskorder.numerics.types import EPS, Array, Complexes, Integers
 
 #: The relative error of tail probabilities, and the absolute error aimed at beyond them.
 ROUNDING = 2e-9
-FLOOR = 1e-110
+FLOOR = 1e-110  # so that probabilities of 1e-100 have ten digits
 _DEPTH = 262.0  # -log of the tail mass left out
 _STRIDE = 12.0  # Kullback-Leibler distance between neighbouring tilts
 _WINDOW = 42.0  # -log of the mass allowed to wrap around
-_MAX_TILTS = 80
-_MAX_WINDOW = 2**24
+_MAX_TILTS = 80  # to one side; a usual law needs about twenty
+_MAX_WINDOW = 2**24  # points, whose FFT takes about 500 MB
 
 
 class Tilted(Protocol):

@@ -1,4 +1,8 @@
-"""The lattice law of policies that are independent given a factor."""
+"""The lattice law of policies that are independent given a factor.
+
+Each panel of neighbouring nodes is one mixture of books, which `ConditionalBooks` inverts by FFT. A
+panel whose far tail drowns in the rounding is inverted again under an exponential tilt.
+"""
 
 from __future__ import annotations
 

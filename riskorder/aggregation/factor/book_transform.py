@@ -20,9 +20,11 @@ from riskorder.numerics.spectra import rotations, wrapped_fft
 from riskorder.numerics.types import EPS, Array, Complexes, Integers, Mask
 
 _DEPTH = 40.0  # tails and transforms are followed to exp(-40), just past the rounding
-_SERIES_RADIUS = 0.45
+_SERIES_RADIUS = 0.45  # beyond it, the series takes longer than a product
 _TERMS = (3, 6, 12, 24, 52)  # policies are summed in tiers; 0.45^52 is 1e-18
-_MOST_DOUBLED = 256  # kinds whose doubles fade slowest; the law itself outlasts those of the others
+# Double claims (see `_double_claims`) of a kind with odds o and amount a fall off like o^(x / a).
+# Only the kinds for which that is slowest can outlast the law's own tail, and this many are kept.
+_MOST_DOUBLED = 256
 _MAX_CELLS = 2_000_000  # of a matrix of amounts by frequencies: 32 MB
 
 _GIANTS = 10  # a policy is a giant at this many times the tenth largest
@@ -78,8 +80,9 @@ class Sizes:
 class Masses(NamedTuple):
     """Masses from the lattice point `start` on, and the error of any sum of them.
 
-    `spread_errors` has the masses times a number of claims that is hardly ever exceeded, plus their
-    doubles. A quarter of it bounds what spreading does to a premium, in steps.
+    `spread_errors` has the masses times a number of claims that is hardly ever exceeded, plus
+    the effect of double claims. A quarter of it bounds what spreading does to a premium,
+    in steps.
     """
 
     start: int

@@ -12,7 +12,7 @@ from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import Array
 from riskorder.risks.accuracy import truncation
 
-MAX_OUTCOMES = 2**17
+MAX_OUTCOMES = 2**17  # times a few thousand nodes: about a second
 # Finer than for a total, since the errors of thousands of small groups add up.
 _PRECISION = Precision(1e-32, 0.6, 18, 1e-10)
 QUADRATURE = truncation(100 * _PRECISION.rarity).rounded(_PRECISION.error)

@@ -38,23 +38,23 @@ from riskorder.risks.discretization import has_heavy_tail
 from riskorder.risks.marginals import Marginals
 from riskorder.values import cached_property
 
-_MOST_TERMS = 2500
+_MOST_TERMS = 2500  # different risks, whose matrices take 200 MB and seconds a stretch
 _MAX_WORK = 80_000  # distinct risks times quadrature nodes: about half a minute
 _MAX_HEIGHTS = 5e7  # conditional probabilities that are kept: 400 MB
 _GRID_WORK = 3e7  # risks times nodes times lattice points: under a second a grid
-_GROWTH = 4  # of the range, from one stretch to the next; twice that where no tolerance applies
-_PILOT_POINTS = 256
-_MAX_GRIDS = 200
+_GROWTH = 4  # of the range, from one stretch to the next; twice that well past the accurate tail
+_PILOT_POINTS = 256  # enough to read a law's curvature, at a sixteenth of a stretch's cost
+_MAX_GRIDS = 200  # stretches, which then span the floats
 # Survival probabilities are right to 1e-4 down to 1e-6: a sixth of that is left to the lattice,
 # and 4e-5 to the atoms' steps. Further out the grids are small, and end at 100 times the rounding.
 _TOLERANCE, _ATOM = 1.7e-5, 8e-5
-_ACCURATE, _DEEPEST = 5e-7, 1e-11
+_ACCURATE, _DEEPEST = 5e-7, 1e-11  # the depths of those two
 _SHALLOW = 1e-5  # a rounding of 1e-11 is then a millionth of any probability
 _WORTH_THINNING = 3e6  # risks times nodes times points, from which that saves time
 _SHARPER = 1.5  # a skewed law is steeper than its deviation shows
 _BLUR = 0.1  # the most by which a pilot's spreading changes a probability
 _BATCH = 2**15  # lattice points times nodes, which stay in the cache
-_CUTS = Levels.from_logits(np.r_[-8:18:0.5])
+_CUTS = Levels.from_logits(np.r_[-8:18:0.5])  # at which a risk's movement is measured
 
 
 def atoms_a_cell(sf: Array) -> Integers:
@@ -254,7 +254,7 @@ class FactorLattices:
             if beyond <= scale * _DEEPEST or start >= min(self.whole * (1 - 1e-9), 1e280):
                 break
             nodes = nodes[each[end - 1] > 1e-9 * scale * _DEEPEST]
-            growth = _GROWTH if beyond > 2 * scale * _ACCURATE else 2 * _GROWTH
+            growth = _GROWTH if beyond > scale * _ACCURATE / 50 else 2 * _GROWTH
             top = max(min(growth * start, self.whole), start * 1.05)
         return pilots
 

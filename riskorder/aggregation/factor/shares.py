@@ -26,8 +26,8 @@ from riskorder.risks.policies import Policies
 _TOLERANCE = 2e-4  # of survival probabilities, for shares within 0.1%
 _NEGLIGIBLE = 1e-5  # of the chance beyond a lattice: a few hundred such nodes make up 0.1% at most
 _HELD = 2**21  # lattice points times nodes times terms: 100 MB
-_FEWEST_POINTS = 1000
-_PRECISION = Precision(1e-11, 1.5, 7, 1e-4)
+_FEWEST_POINTS = 1000  # below a top, so that a cell is 0.1% of it at most
+_PRECISION = Precision(1e-11, 1.5, 7, 1e-4)  # a tenth of the error of a share
 
 
 def split_on_lattices(lattices: FactorLattices, g: Distortion) -> list[Distortion]:

@@ -26,7 +26,7 @@ from riskorder.risks.summands import Summands
 # Over the whole range of a book, these take under a second. `estimate` adds what the target needs.
 _POINTS = 2**19
 
-_FEWEST_POINTS = 2**12
+_FEWEST_POINTS = 2**12  # a coarser lattice than this says next to nothing
 
 _NO_POLICIES = np.zeros(0, dtype=np.int64), np.zeros(0)
 

@@ -1,4 +1,4 @@
-"""From lattices to an estimate: make them fine enough for the error target, and join them."""
+"""From grids to an estimate: make them fine enough for the error target, and join them."""
 
 from __future__ import annotations
 
@@ -86,7 +86,7 @@ def estimate(
 ) -> Estimate:
     """`large_terms` gives each term with the amount that takes the sum to a point alone."""
     for rounds_left in reversed(range(_ROUNDS + 1)):
-        joined, values, masses = JoinedGrids.joined(grids)
+        joined, values, masses = JoinedGrids.of(grids)
         body = from_sorted_atoms(values, masses, accuracy)
         if not (
             finer and rounds_left and (grid := _finer_grid(joined, body, facts, finer, levels))

@@ -1,4 +1,4 @@
-"""Join lattices that grow coarser into the tail into one law."""
+"""Join grids that grow coarser into the tail into one law, with one convex premium curve."""
 
 from typing import NamedTuple
 
@@ -53,8 +53,8 @@ class JoinedGrids(NamedTuple):
     last: Grid
 
     @classmethod
-    def joined(cls, grids: list[Grid]) -> tuple["JoinedGrids", Array, Array]:
-        """The ladder and its atoms. The last atom holds all the mass from the top on."""
+    def of(cls, grids: list[Grid]) -> tuple["JoinedGrids", Array, Array]:
+        """The joined grids and their atoms. The last atom holds all the mass from the top on."""
         fine, bridges = grids[0], []
         values, masses, beyond = [fine.points], [fine.masses[:-1]], fine.beyond
         for coarse in grids[1:]:

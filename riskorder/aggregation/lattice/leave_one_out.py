@@ -11,9 +11,9 @@ from riskorder.numerics.spectra import wrapped_fft
 from riskorder.numerics.types import Array, Complexes, Integers
 
 _DEPTH = 30.0  # frequencies are followed until the transform is below exp(-30)
-_MOST_POINTS, _FEWEST_POINTS = 2**19, 2**10
+_MOST_POINTS, _FEWEST_POINTS = 2**19, 2**10  # a cell is then 0.1% of the top or less
 _WORK = 4e7  # atoms times frequencies: about a second
-_BATCH = 2**20
+_BATCH = 2**20  # complex numbers at a time: 16 MB
 
 
 class ColumnSums:

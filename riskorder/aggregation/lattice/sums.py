@@ -1,4 +1,8 @@
-"""The engine for independent sums and compound risks of any laws: a ladder of lattices."""
+"""The grids of an independent sum or compound risk of any laws.
+
+The first grid covers the bulk. Each further one reaches four times as far, until the tail that is
+left is below what the method can see.
+"""
 
 from __future__ import annotations
 
@@ -28,22 +32,22 @@ from riskorder.risks.approximate.far_tail import LargeTerm
 from riskorder.risks.base import Risk
 from riskorder.risks.discretization import LeftEnd, spread
 
-MAX_GRID_POINTS = 2**22
+MAX_GRID_POINTS = 2**22  # whose FFT takes 400 MB
 #: A left tail is followed to this probability, just past the rounding of the rest.
 RARITY = 1e-18
 _GROWTH = 4  # of the range, from one grid to the next
-_MAX_GRIDS = 70
+_MAX_GRIDS = 70  # span a factor of 1e42: a tail of 1e-20 at a power of 0.5
 _DIRECT_DEPTH = 1e-20  # how far direct convolution follows a tail
 _CHOSEN_DEPTH = 1e-6  # and an FFT whose size the user chose
 _DIRECT_WORK = 1e10  # products of one grid: under a second
 # Lattice points are set by the time that a grid takes; `estimate` adds what the target needs.
 _FEW_ADDITIONS, _DIRECT_POINTS = 8, 2**15  # 50 ms an addition
 _TRANSFORMED_POINTS = 2**22  # shared among the distinct terms, within these limits:
-_FEWEST_POINTS, _USUAL_POINTS = 2**15, 2**18
+_FEWEST_POINTS, _USUAL_POINTS = 2**15, 2**18  # milliseconds each
 _FAR = 1e-7  # from this tail probability on, no target applies, and grids are small
 _FAR_POINTS = 2**11  # for many additions; a few get a quarter of their usual points
-_MANY_ADDITIONS = 100
-_SHAPE = Levels.from_logits(np.linspace(-14, 14, 281))
+_MANY_ADDITIONS = 100  # with more, a small grid is mostly noise
+_SHAPE = Levels.from_logits(np.linspace(-14, 14, 281))  # sizes a term's variance to a few percent
 
 
 class Term(NamedTuple):

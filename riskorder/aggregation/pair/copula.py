@@ -38,6 +38,7 @@ from riskorder.risks.marginals import RiskList
 _MAX_JUMPS = 256  # of a marginal; each cuts every integral in two
 _POOLED_ATOMS = 1000  # of each of two long tables, for a million cells in a second or two
 _MAX_NODES = 1500  # enough for tail values within 0.01%, in about a second
+# Cut each integral by scale.
 _LANDMARKS = Levels.from_logits(np.array([-24.0, -12, -4, 0, 4, 12, 24]))
 _FIRST_NODES = Levels.from_logits(np.r_[-26:-6:4, -6:40:0.5, 39.501])  # the last cell gives a slope
 

@@ -19,7 +19,7 @@ from riskorder.risks.approximate.facts import ErrorSource
 from riskorder.risks.base import Risk
 from riskorder.values import cached_property
 
-CONFIDENCE = 0.999
+CONFIDENCE = 0.999  # so that a table of many intervals seldom holds a wrong one
 SPARSE = 200  # the spread of fewer draws than this means nothing
 _TABLES = 1e-5  # the relative error of premiums that comes from interpolating the quantiles
 

@@ -1,1 +1,1 @@
-"""Risks that are independent given a factor: condition on it, add them up, and integrate."""
+"""Factors, given which the risks of a group are independent."""

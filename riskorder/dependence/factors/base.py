@@ -33,8 +33,8 @@ class Precision(NamedTuple):
         return -math.log(self.rarity)
 
 
-FINE = Precision(1e-32, 0.7, 16, 1e-7)
-COARSE = Precision(1e-15, 1.2, 10, 2e-5)
+FINE = Precision(1e-32, 0.7, 16, 1e-7)  # for exact tables under a factor of one dimension
+COARSE = Precision(1e-15, 1.2, 10, 2e-5)  # where lattices or two dimensions cost more
 
 
 class Factor(abc.ABC):

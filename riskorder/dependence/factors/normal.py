@@ -28,7 +28,7 @@ _FELT = 3.5
 
 @attrs.frozen(eq=False)
 class NormalFactor(Factor):
-    """Risk i has the score (loadings[i] Z + noise) / W. A single fixes W at its `scale`."""
+    """Risk i has the score (loadings[i] Z + noise) / W. `given_scale` fixes W at `scale`."""
 
     loadings: Array
     df: float = math.inf

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 #: The error allowed, as a share of the distance from the median, for tails from 0.1 to 0.001.
 TARGET = 1e-3
-WIDEST_TAIL, NARROWEST_TAIL = 0.1, 0.001
+WIDEST_TAIL, NARROWEST_TAIL = 0.1, 0.001  # the levels at which capital is set
 # Further out no target is promised, but a number that may be this far off is still flagged.
 _FAR_TARGET = 1e-2
 

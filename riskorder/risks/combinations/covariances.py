@@ -14,7 +14,7 @@ from riskorder.risks.base import Risk
 from riskorder.risks.fallbacks import levels_around
 
 _DEPTH = 660.0  # the last logit at which tail probabilities keep their digits
-_MAX_JUMPS = 2000
+_MAX_JUMPS = 2000  # each ends a cell of an adaptive integral
 
 
 def jump_levels(risk: Risk) -> Levels:
