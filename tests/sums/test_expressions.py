@@ -18,11 +18,11 @@ LEVELS = np.array([0.031, 0.52, 0.913, 0.9951, 1 - 1e-6])
 DRAWS = 40_000
 
 
-def assert_narrow(risk):
-    """Bounds on the tail value are within 5% of its distance from the median."""
+def assert_narrow(risk, share):
+    """Bounds on the tail value are within this share of its distance from the median."""
     lower, upper = risk.tail_value_at_risk_bounds(LEVELS[3])
     if math.isfinite(lower):
-        assert upper - lower <= 0.05 * (lower - risk.quantile(0.5)) + 1e-9 * abs(lower)
+        assert upper - lower <= share * (lower - risk.quantile(0.5)) + 1e-9 * abs(lower)
 
 
 def assert_bounds_agree(risk, x, tail_values):
@@ -50,7 +50,6 @@ def check_measures(risk):
     assert (tail_values >= risk.mean() - 1e-6 * size).all()
     assert risk.certainty_equivalent(distortions.Wang(0)) == approx(risk.mean(), abs=1e-8 * size)
     assert_bounds_agree(risk, x, tail_values)
-    assert_narrow(risk)
     points = np.r_[x, -np.inf, x[0] - size, 1e3 * size + x[-1], 1e250, np.inf]
     for bounds in (risk.sf_bounds, risk.stop_loss_bounds):
         lower, upper = bounds(np.sort(points))
@@ -93,3 +92,5 @@ def test_random_expression(seed):
         return
     check_facts(case)
     check_measures(case.risk)
+    # Opposed risks pass on their errors through their quantiles, whose bounds are wider.
+    assert_narrow(case.risk, 0.25 if "Countermonotonic" in case.text else 0.02)
