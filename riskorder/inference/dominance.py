@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from riskorder.display import html_table, tracked
-from riskorder.errors import AccuracyWarning, InvalidInputError, warn
+from riskorder.errors import AccuracyWarning, InvalidInputError, TooLargeError, warn
 from riskorder.inference.gaps import MOST_CLASSES, CurveGaps, Gaps, QuadrantGaps
 from riskorder.inputs import arguments
 from riskorder.inputs.labels import warn_if_shuffled
@@ -16,6 +16,7 @@ from riskorder.numerics.types import Array, Numbers, Scalar, Seed
 from riskorder.orders.terms import Order, as_order
 from riskorder.values import Value, array_key
 
+_MAX_RESAMPLES = 10_000_000  # whose largest gaps take 240 MB
 _BATCH = 2**16  # gaps at a time, which stay in the cache
 _WORDS = {
     Order.STOCHASTIC: (
@@ -113,7 +114,8 @@ def _warn_if_heavy(name: str, values: Array) -> None:
         )
 
 
-def _as_gaps(x: Numbers, y: Numbers, order: Order, paired: bool) -> Gaps:
+def _as_gaps(x: Numbers, y: Numbers, order: Order, paired: bool) -> tuple[Gaps, int]:
+    """With the number of values in both samples."""
     samples = {"x": arguments.as_vector("x", x), "y": arguments.as_vector("y", y)}
     for name, values in samples.items():
         if len(values) < 2:
@@ -121,12 +123,13 @@ def _as_gaps(x: Numbers, y: Numbers, order: Order, paired: bool) -> Gaps:
     if paired or order is Order.CORRELATION:
         arguments.check_lengths(**samples)
         warn_if_shuffled(x=x, y=y)
+    size = sum(map(len, samples.values()))
     if order is Order.CORRELATION:
-        return QuadrantGaps(samples["x"], samples["y"])
+        return QuadrantGaps(samples["x"], samples["y"]), size
     if order is Order.STOP_LOSS:
         for name, values in samples.items():
             _warn_if_heavy(name, values)
-    return CurveGaps(samples["x"], samples["y"], order is Order.STOP_LOSS, paired)
+    return CurveGaps(samples["x"], samples["y"], order is Order.STOP_LOSS, paired), size
 
 
 def dominance_test(
@@ -142,7 +145,8 @@ def dominance_test(
     """Test the null that the law behind `x` precedes the law behind `y`.
 
     The statistic is the largest gap against the null over all data points. It is set against a
-    recentred bootstrap, on those points at which the curves may touch.
+    recentred bootstrap, on those points at which the curves may touch. That misses the tail of a
+    small sample, so samples of unequal sizes are also permuted, and the larger p-value counts.
 
     Parameters
     ----------
@@ -174,29 +178,34 @@ def dominance_test(
             "order is 'convex': no sample shows that two means are equal; test 'stop_loss'"
         )
     count, generator = arguments.as_count("resamples", resamples, 1), arguments.as_generator(rng)
-    gaps = _as_gaps(x, y, kind, paired)
-    observed, size = gaps.observed, len(x) + len(y)
+    if count > _MAX_RESAMPLES:
+        raise TooLargeError(
+            f"resamples is {count:,}, past the limit of {_MAX_RESAMPLES:,}; 9,999 give a p-value "
+            "to two digits"
+        )
+    gaps, size = _as_gaps(x, y, kind, paired)
+    observed = gaps.observed
     rounding = 1e-9 * gaps.deviation + 1e-12 * np.abs(observed).max()
     # By the law of the iterated logarithm, curves that touch are no further apart than this.
     touching = observed >= -math.sqrt(2 * math.log(math.log(size + 12))) * gaps.deviation - rounding
     batches = np.array_split(
         np.arange(count), min(count * max(len(observed), size) // _BATCH + 1, count)
     )
-    largest, distances = np.empty((2, count))
+    # Each resample's largest gap, by the bootstrap and by permutation.
+    largest, distances = np.full((2, count), -np.inf), np.empty(count)
     for rows in tracked(batches, len(batches), "resamples") if progress else batches:
         moved = gaps.resampled(len(rows), generator) - observed
-        highest = moved.max(axis=1)
-        largest[rows] = (
-            highest if touching.all() else moved.max(axis=1, where=touching, initial=0.0)
-        )
-        distances[rows] = np.maximum(highest, -moved.min(axis=1))
+        distances[rows] = np.maximum(moved.max(axis=1), -moved.min(axis=1))
+        for own, copies in zip(largest, (moved, gaps.permuted(len(rows), generator))):
+            if copies is not None:
+                own[rows] = (copies if touching.all() else copies[:, touching]).max(axis=1)
     at = int(np.argmax(observed))
     statistic = float(observed[at]) if observed[at] > rounding else 0.0
     where = gaps.points[at].tolist()
     return DominanceTest._trusted(
         order=kind,
         statistic=statistic,
-        pvalue=(1 + int(np.count_nonzero(largest >= statistic - rounding))) / (1 + count),
+        pvalue=(1 + int((largest >= statistic - rounding).sum(axis=1).max())) / (1 + count),
         at=tuple(where) if isinstance(where, list) else where,
         points=gaps.points,
         gaps=observed.copy(),

@@ -29,6 +29,10 @@ class Gaps(abc.ABC):
     def resampled(self, count: int, rng: np.random.Generator) -> Array:
         """A row for each of some resamples."""
 
+    def permuted(self, count: int, rng: np.random.Generator) -> Array | None:
+        """The same for the values dealt out anew between the samples, where that is needed."""
+        return None
+
 
 class CurveGaps(Gaps):
     """Of survival functions or premiums. Both are straight between the data points."""
@@ -40,18 +44,23 @@ class CurveGaps(Gaps):
         self.premiums, self.paired = premiums, paired
         self.observed = self._gaps(self.cells[0][None], self.cells[1][None])[0]
         probes = np.quantile(self.points, np.linspace(0, 1, 41))[:, None]
+        # In units of the range, whose square can overflow.
+        unit = (float(np.ptp(self.points)) or 1.0) if premiums else 1.0
         first, second = (
-            np.maximum(own - probes, 0.0) if premiums else 1.0 * (own > probes) for own in (x, y)
+            np.maximum(own - probes, 0.0) / unit if premiums else 1.0 * (own > probes)
+            for own in (x, y)
         )
         variances = first.var(axis=1) / len(x) + second.var(axis=1) / len(y)
-        self.deviation = float(
+        self.deviation = unit * float(
             np.sqrt((first - second).var(axis=1) / len(x) if paired else variances).max()
         )
 
     def _gaps(self, first: Integers, second: Integers) -> Array:
-        size = len(self.points)
-        gaps = np.zeros((len(first), size))
-        np.cumsum((_counts(first, size) - _counts(second, size))[:, :-1], axis=1, out=gaps[:, 1:])
+        return self._curves(_counts(first, len(self.points)) - _counts(second, len(self.points)))
+
+    def _curves(self, masses: Array) -> Array:
+        gaps = np.zeros(masses.shape)
+        np.cumsum(masses[:, :-1], axis=1, out=gaps[:, 1:])
         if self.premiums:
             gaps[:, 1:] *= np.diff(self.points)[::-1]
             np.cumsum(gaps, axis=1, out=gaps)
@@ -63,6 +72,16 @@ class CurveGaps(Gaps):
         return self._gaps(
             x[rows], y[rows if self.paired else rng.integers(len(y), size=(count, len(y)))]
         )
+
+    def permuted(self, count: int, rng: np.random.Generator) -> Array | None:
+        x, y = self.cells
+        if len(x) == len(y):  # the gaps of equal laws are then symmetric, so the bootstrap will do
+            return None
+        # Only the smaller sample is drawn, since the other is the rest of the pool.
+        pool, size, points = np.append(x, y), min(len(x), len(y)), len(self.points)
+        rows = np.argpartition(rng.random((count, len(pool))), size, axis=1)[:, :size]
+        masses = _counts(pool[rows], points) - _counts(pool[None], points)
+        return self._curves(masses * len(pool) / (len(y) if len(x) == size else -len(x)))
 
 
 def _classes(values: Array) -> tuple[Array, Integers]:

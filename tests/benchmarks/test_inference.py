@@ -27,6 +27,27 @@ def test_rejection_rate(law, order):
     assert low / 2 < rate < 2 * high
 
 
+SKEWED = {
+    "lognormal": lambda rng, size: rng.lognormal(size=size),
+    "claims in 2% of years": lambda rng, size: rng.lognormal(size=size) * (rng.random(size) < 0.02),
+}
+
+
+@pytest.mark.filterwarnings("ignore::riskorder.AccuracyWarning")
+@pytest.mark.parametrize(
+    "sizes", [(1000, 25), (25, 1000), (500, 25), (1000, 100), (25, 25), (200, 200)]
+)
+@pytest.mark.parametrize("order", ["stop_loss", "stochastic"])
+@pytest.mark.parametrize("law", SKEWED)
+def test_size_on_skewed_samples(law, order, sizes):
+    rng = np.random.default_rng(0)
+    samples = ([SKEWED[law](rng, size) for size in sizes] for _ in range(1000))
+    tests = (ro.dominance_test(x, y, order, resamples=199, rng=rng) for x, y in samples)
+    rate = np.mean([test.pvalue <= 0.05 for test in tests])
+    print(f"\n{order}, {law}, {sizes}: {rate:.1%} rejected, {'met' if rate <= 0.07 else 'MISSED'}")
+    assert rate < 0.1
+
+
 def test_beside_pysdtest():
     import pysdtest
 
@@ -46,6 +67,15 @@ def test_beside_pysdtest():
         assert expected["test_stat"] / 1000**0.5 == pytest.approx(found.statistic, abs=1e-3)
         assert expected["p_val"] == pytest.approx(found.pvalue, abs=0.15)
         report(f"test of 2,000 values each; pysdtest, grid of {points}", ours, peer, 50)
+
+
+@pytest.mark.parametrize("size", [30, 300, 30_000])
+def test_the_cost_of_permuting(size):
+    x, y = np.random.default_rng(0).gamma(2, [[1], [3]], (2, size))
+    peer, _ = best_time(lambda: ro.dominance_test(y, x, rng=0))
+    ours, found = best_time(lambda: ro.dominance_test(y, x[1:], rng=0))
+    assert found.pvalue == 0.001
+    report(f"{size:,} values against one fewer; against as many", ours, peer, 1 / 3)
 
 
 def test_large_samples():

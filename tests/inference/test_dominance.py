@@ -40,7 +40,7 @@ def rejected(draw, trials, **options):
 @pytest.mark.parametrize("order", ["stochastic", "stop_loss"])
 def test_size_and_power(order):
     assert (
-        0.02
+        0.01
         < rejected(lambda r: (r.gamma(2, size=150), r.gamma(2, size=90)), 300, order=order)
         < 0.09
     )
@@ -138,3 +138,27 @@ def test_a_verdict_on_samples_says_so():
         assert "B is made from samples" in ro.compare(typed, scenario).explain()
     graph = ro.OrderGraph({"2023": x, "2024": 2 * x})
     assert "'2023' and '2024' are made from samples" in graph.explain("2023", "2024")
+
+
+def test_rare_claims_against_a_small_sample():
+    # All 20 claims fall into the larger sample with the hypergeometric chance.
+    chance = np.prod((1000 - np.arange(20)) / (1100 - np.arange(20)))
+    found = ro.dominance_test([1] * 20 + [0] * 980, [0] * 100, resamples=9999, rng=0)
+    assert found.pvalue == pytest.approx(chance, abs=0.015)
+
+
+@pytest.mark.filterwarnings("ignore::riskorder.AccuracyWarning")
+def test_a_small_second_sample_keeps_the_size():
+    rng = np.random.default_rng(0)
+    samples = ((rng.lognormal(size=500), rng.lognormal(size=25)) for _ in range(400))
+    tests = [ro.dominance_test(x, y, resamples=99, rng=rng) for x, y in samples]
+    assert np.mean([test.pvalue <= 0.05 for test in tests]) <= 0.07
+
+
+def test_iterators_huge_values_and_too_many_resamples():
+    x, y = np.random.default_rng(0).gamma(2, [[1.2], [1]], (2, 60))
+    right = ro.dominance_test(x, y, rng=0).pvalue
+    assert ro.dominance_test(iter(x), iter(y), rng=0).pvalue == right < 0.9
+    assert ro.dominance_test(1e160 * x, 1e160 * y, rng=0).pvalue == right
+    with pytest.raises(ro.TooLargeError, match="resamples"):
+        ro.dominance_test(x, y, resamples=1e10)
