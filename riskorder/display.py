@@ -4,6 +4,8 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from typing import TypeVar
 
+from riskorder.readable import printable
+
 _Item = TypeVar("_Item")
 
 
@@ -23,7 +25,7 @@ def html_table(title: str, rows: Iterable[Sequence[object]], header: Sequence[ob
 
 
 def _cell(value: object) -> str:
-    text = escape(f"{value:.6g}" if isinstance(value, float) else str(value))
+    text = escape(f"{value:.6g}" if isinstance(value, float) else printable(value))
     # JupyterLab ignores those classes, but no formula spans two elements.
     return text.replace("$", "<span>$</span>")
 

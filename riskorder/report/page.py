@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Hashable, Iterator, Sequence
 from functools import partial
 
@@ -27,6 +28,10 @@ _HEAD = Html(
     '<meta http-equiv="Content-Security-Policy" '
     "content=\"default-src 'none'; style-src 'unsafe-inline'\"/>\n"
 )
+
+
+# matplotlib's settings belong to the process, and a figure changes them while it is drawn.
+_ONE_AT_A_TIME = threading.RLock()
 
 
 def _chosen(graph: OrderGraph, most: int) -> list[Hashable]:
@@ -122,5 +127,6 @@ def _sections(graph: OrderGraph, measures: Measures | None) -> Iterator[str]:
 def page(graph: OrderGraph, measures: Measures | None, title: str, version: str) -> str:
     head = tag("head", _HEAD, tag("title", title), tag("style", Html(STYLE)))
     footer = tag("footer", f"Written by riskorder {version}.")
-    body = tag("body", tag("h1", title), joined(_sections(graph, measures)), footer)
+    with _ONE_AT_A_TIME:
+        body = tag("body", tag("h1", title), joined(_sections(graph, measures)), footer)
     return f'<!DOCTYPE html>\n<html lang="en">\n{head}{body}</html>\n'

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import decimal
 import math
-import warnings
 from collections.abc import Hashable, Mapping
 from typing import NamedTuple
 
 from riskorder.distortions.base import Distortion
-from riskorder.errors import AccuracyWarning, RiskOrderError
+from riskorder.errors import RiskOrderError, collected_inaccuracies
 from riskorder.graph.measures import Measure, measured
 from riskorder.readable import labels, money
 from riskorder.report.markup import Html, joined, note, tag
@@ -27,10 +26,9 @@ def _cell(name: Hashable, total: Risk | str, measure: Measure) -> _Cell:
     if isinstance(total, str):
         return _Cell(math.nan, remark=f"Its total is out of reach: {total}")
     try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", AccuracyWarning)
+        with collected_inaccuracies() as caught:
             value = measured(name, total, measure)
-        is_rough = any(own.category is AccuracyWarning for own in caught)
+        is_rough = bool(caught)
         is_enclosed = isinstance(measure, Distortion) and total._accuracy.enclosed
         bounds = total.certainty_equivalent_bounds(measure) if is_enclosed else None  # type: ignore[arg-type]
     except RiskOrderError as error:

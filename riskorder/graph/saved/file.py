@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import contextlib
+import errno
 import itertools
 import json
 import os
-import shutil
+import stat
 import uuid
 from collections.abc import Hashable, Iterator
 from pathlib import Path
@@ -16,6 +17,7 @@ from riskorder.errors import InvalidInputError, RiskOrderError, warn
 from riskorder.graph.relations import SIGNS
 from riskorder.graph.saved.fields import expect, read_name, record, require, write_name
 from riskorder.graph.saved.nodes import Reader, Writer, as_json
+from riskorder.graph.saved.sizes import Sizes
 from riskorder.inputs.shown import shown
 from riskorder.orders.compare import Scenario
 from riskorder.orders.comparison import Comparison
@@ -26,6 +28,8 @@ if TYPE_CHECKING:
 
 FORMAT, VERSION = "riskorder study", 1
 _ALL_PAIRS = 100  # scenarios; a larger graph gives reasons only for its Hasse diagram
+# How gzip, zip, bzip2, xz and Zstandard files begin.
+_COMPRESSED = b"\x1f\x8b", b"PK\x03\x04", b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"
 PathLike = str | os.PathLike[str]
 
 
@@ -96,22 +100,53 @@ def _text(graph: OrderGraph) -> str:
     return "{\n " + ",\n ".join(entries) + "\n}\n"
 
 
-def save(graph: OrderGraph, path: PathLike) -> None:
-    target = _as_path(path).resolve()
-    content = _text(graph).encode("utf-8", "backslashreplace")  # which JSON reads as it was
+def _replaceable(target: Path, name: str) -> os.stat_result | None:
+    """The file that is there, if any. A rename would get around what its mode and kind forbid."""
     if not target.parent.is_dir():
         raise FileNotFoundError(f"the folder {str(target.parent)!r} does not exist")
+    try:
+        status = target.stat()
+    except FileNotFoundError:
+        return None
+    if stat.S_ISDIR(status.st_mode):
+        raise IsADirectoryError(errno.EISDIR, "a study is a file, and this is a folder", name)
+    if not stat.S_ISREG(status.st_mode):
+        raise OSError(errno.EINVAL, "a study can only replace a regular file", name)
+    if not (status.st_mode & 0o222 and os.access(target, os.W_OK)):
+        raise PermissionError(errno.EACCES, "the file is read-only", name)
+    return status
+
+
+def _inherit(draft: Path, status: os.stat_result) -> None:
+    """The group decides who else can read the study. Only a privileged user can keep its owner."""
+    if hasattr(os, "chown"):
+        with contextlib.suppress(PermissionError):
+            os.chown(draft, status.st_uid, -1)
+        if draft.stat().st_gid != status.st_gid:
+            os.chown(draft, -1, status.st_gid)
+    draft.chmod(stat.S_IMODE(status.st_mode))
+
+
+def save(graph: OrderGraph, path: PathLike) -> None:
+    target, name = _as_path(path).resolve(), os.fspath(path)
+    status = _replaceable(target, name)
+    content = _text(graph).encode("utf-8", "backslashreplace")  # which JSON reads as it was
     draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         with draft.open("xb") as stream:
+            if status:
+                _inherit(draft, status)
             stream.write(content)
             stream.flush()
             os.fsync(stream.fileno())
-        with contextlib.suppress(FileNotFoundError):
-            shutil.copymode(target, draft)
         draft.replace(target)
+    except OSError as error:
+        if error.errno is None:
+            raise
+        raise OSError(error.errno, error.strerror, name) from None
     finally:
-        draft.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):  # it is gone, or was never made
+            draft.unlink()
 
 
 def _unrepeated(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -135,6 +170,8 @@ def _reading(path: Path, place: str) -> Iterator[None]:
 
 def read(given: PathLike) -> Study:
     content = (path := _as_path(given)).read_bytes()
+    if content.startswith(_COMPRESSED):
+        raise InvalidInputError(f"{str(path)!r} is compressed: unpack it, and load the JSON file")
     with _reading(path, "its JSON"):
         raw = json.loads(content, object_pairs_hook=_unrepeated, parse_constant=_no_constant)
     if type(raw) is not dict or raw.get("format") != FORMAT:
@@ -156,9 +193,10 @@ def read(given: PathLike) -> Study:
             not signs or {len(signs), *map(len, signs)} == {len(scenarios)}, "the signs do not fit"
         )
     nodes = Reader()
-    for i, own in enumerate(listed):
-        with _reading(path, f"node {i}"):
-            nodes.add(own)
+    for add in (Sizes().add, nodes.add):
+        for i, own in enumerate(listed):
+            with _reading(path, f"node {i}"):
+                add(own)
     with _reading(path, "its scenarios"):
         for name, position in (record(own, "name", "node") for own in scenarios):
             study.scenarios.append((read_name(name), nodes.link(position, Scenario)))

@@ -10,6 +10,7 @@ import numpy as np
 from riskorder.errors import InvalidInputError
 from riskorder.graph.saved import portfolios, risks
 from riskorder.graph.saved.fields import NUMBERS, NodeKind, expect, record, require
+from riskorder.graph.saved.sizes import Sizes
 from riskorder.inputs.shown import shown
 
 KINDS = {
@@ -44,7 +45,7 @@ class Writer:
     def __init__(self) -> None:
         self.lines: dict[str, int] = {}
         self._seen: dict[int, tuple[Any, int]] = {}  # the values are kept, and so are their ids
-        self._extents = _Extents()
+        self._extents, self._sizes = _Extents(), Sizes()
         self._open: list[list[int]] = [[]]  # the parts so far of each node being written
 
     def link(self, item: Any, kinds: Any) -> int:
@@ -67,6 +68,7 @@ class Writer:
         line, parts = as_json(own), self._open.pop()
         if line not in self.lines:
             self._extents.add(parts)
+            self._sizes.add(own)
         return self.lines.setdefault(line, len(self.lines))
 
 
