@@ -21,7 +21,8 @@ from riskorder.dependence.extremes import (
 )
 from riskorder.errors import InvalidInputError, UndecidedError
 from riskorder.inputs import arguments
-from riskorder.inputs.labels import by_name, is_default
+from riskorder.inputs.cells import column_names
+from riskorder.inputs.labels import paired
 from riskorder.numerics.rearrangement import rearrange
 from riskorder.numerics.types import Array, Numbers, Scalar, Seed
 from riskorder.portfolio.bivariate import BivariateRisk
@@ -146,8 +147,8 @@ class FrechetClass(Value):
 
         An array with a last axis of one entry a risk gives arrays.
         """
-        names = self._book._names.items
-        point = point if is_default(names) else by_name("point", point, names)
+        if not column_names(point):  # the index of a table of points is not about the risks
+            point = paired("point", point, self._book._names.named())
         at = arguments.as_array("point", point, finite=False)
         if at.shape[-1:] != (len(self._book),):
             raise InvalidInputError(

@@ -15,7 +15,7 @@ import numpy as np
 
 from riskorder.dependence.factors.base import Factor
 from riskorder.errors import InvalidInputError
-from riskorder.inputs.labels import Named, order_by_name
+from riskorder.inputs.labels import Named, pairing
 from riskorder.inputs.shown import shown
 from riskorder.numerics.types import EPS, Array, Integers
 from riskorder.risks.base import Risk
@@ -73,7 +73,7 @@ class Dependence(Value, abc.ABC):
         return self
 
     def _by_labels(self, labels: Sequence[Hashable] | None, names: Named) -> Dependence:
-        order = order_by_name(repr(self), labels, *names) if labels else None
+        order = pairing(repr(self), labels, names)
         return self if order is None else self._reordered(order)
 
     def _fitted(self, risks: Sequence[Risk]) -> Dependence:

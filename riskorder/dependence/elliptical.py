@@ -25,7 +25,7 @@ from riskorder.inputs.correlations import (
     in_square_order,
     matrix_labels,
 )
-from riskorder.inputs.labels import Named, labels_of
+from riskorder.inputs.labels import Named, RowIndex, any_labels_of, is_default
 from riskorder.numerics.elliptical import bivariate_cdf, square_root
 from riskorder.numerics.gamma import gamma_quantile
 from riskorder.numerics.levels import Levels
@@ -65,12 +65,16 @@ def _has_no_negative_partial_correlation(matrix: Array) -> bool:
     return bool(partial.min() >= (-rounding if rounding < 1e-11 else rounding))
 
 
+def _labels_key(labels: tuple[Hashable, ...] | None) -> object:
+    return None if labels is None or is_default(labels) else labels
+
+
 @attrs.frozen(slots=False, init=False, repr=False)
 class Elliptical(Copula):
     """Given by one number, by loadings or by a matrix. Fitted to a small group, it is a matrix."""
 
     _given: float | Array = attrs.field(eq=array_key)
-    _labels: tuple[Hashable, ...] | None
+    _labels: tuple[Hashable, ...] | None = attrs.field(eq=_labels_key)
 
     def __repr__(self) -> str:
         given = np.asarray(self._given)
@@ -129,8 +133,8 @@ class Elliptical(Copula):
     def _traits(self) -> Traits:
         return Traits(fills_corners=self._is_regular)
 
-    def _labelled(self, labels: Sequence[Hashable] | None) -> Self:
-        self._fill(_labels=tuple(labels) if labels else None)
+    def _labelled(self, labels: tuple[Hashable, ...] | None) -> Self:
+        self._fill(_labels=labels or None)
         return self
 
     def _with(self, given: Array) -> Self:
@@ -143,7 +147,7 @@ class Elliptical(Copula):
 
     @property
     def _fits_by_size(self) -> bool:
-        return not self._labels
+        return not self._labels or (isinstance(self._labels, RowIndex) and is_default(self._labels))
 
     def _fitted(self, risks: Sequence[Risk]) -> Dependence:
         given, size = self._given, len(risks)
@@ -245,7 +249,7 @@ class Gaussian(Elliptical):
         Two risks are correlated by the product of their loadings; no matrix is built. A mapping,
         or a Series that is indexed by the risks' names, is matched by name.
         """
-        return Gaussian(0)._with(_as_loadings(loadings))._labelled(labels_of(loadings))
+        return Gaussian(0)._with(_as_loadings(loadings))._labelled(any_labels_of(loadings))
 
     def _ranks(self, uniforms: Array) -> Array:
         return special.ndtr(self._normals(uniforms[:, :-1]))
@@ -291,7 +295,7 @@ class StudentT(Elliptical):  # type: ignore[override]  # attrs' unused initialis
     @staticmethod
     def from_loadings(loadings: Numbers | Mapping[Any, Scalar], df: Scalar) -> StudentT:
         """The copula of one common factor and a common scale; see `Gaussian.from_loadings`."""
-        return StudentT(0, df)._with(_as_loadings(loadings))._labelled(labels_of(loadings))
+        return StudentT(0, df)._with(_as_loadings(loadings))._labelled(any_labels_of(loadings))
 
     @property
     def _df(self) -> float:

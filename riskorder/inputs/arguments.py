@@ -93,6 +93,8 @@ def as_array(name: str, value: Any, *, finite: bool = True, place: Place | None 
     place = place or _indexed(name)
     if isinstance(value, Mapping | set | frozenset):
         raise InvalidInputError(f"{name} must be numbers in order, got {shown(value)}")
+    if type(value).__name__ == "Expr":
+        raise InvalidInputError(f"{name} is an expression: pass the column itself, as frame['a']")
     if hasattr(value, "shape") and (names := column_names(value)) and len(set(names)) == len(names):
         # Column by column, or one of single precision would be widened along with the others.
         places = (_in_column(place, k) for k in range(len(names)))
@@ -108,6 +110,8 @@ def as_array(name: str, value: Any, *, finite: bool = True, place: Place | None 
     except ValueError:
         raise InvalidInputError(f"{name} has rows of different lengths: {shown(value)}") from None
     if raw.dtype.kind not in "fiub":
+        if not finite and raw.size <= 2 and any(cell is None for cell in raw.flat):
+            raise InvalidInputError(f"{name} is {shown(value)}: for no limit, pass math.inf")
         _refuse_cells(raw if raw.dtype.kind in "OMm" else np.asarray(value, dtype=object), place)
     try:
         if raw.dtype.kind == "O":  # cells of single precision can hide among the objects

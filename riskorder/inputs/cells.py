@@ -13,7 +13,12 @@ _SHORT_FLOATS = (np.float32, np.float16)
 def column_names(table: Any) -> list[Any] | None:
     """Those of a pandas, polars or Arrow table; None for anything else."""
     names = getattr(table, "column_names", None) or getattr(table, "columns", None)
-    return None if names is None else list(names)
+    if names is None:
+        return None
+    # pandas stores its index in Arrow and Parquet as columns, and says so in the metadata.
+    written = getattr(getattr(table, "schema", None), "pandas_metadata", None) or {}
+    index = written.get("index_columns", ())
+    return [name for name in names if not (index and name in index)]
 
 
 def only_column(value: Any) -> Any:

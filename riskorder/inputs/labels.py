@@ -1,9 +1,17 @@
-"""Match labelled input to the risks' names."""
+"""Pair a labelled column with the risks. `pairing` decides it, for every kind of column.
+
+1. A mapping is matched by its keys, which must be the names.
+2. A pandas column with the index of the table that the risks came from stays in its rows.
+3. Other labels that are the names are matched by name. The numbers of risks without names are
+   not matched to a pandas index, which any sorted table would share with them by chance.
+4. Anything else is paired by position, with a warning if its index says otherwise.
+"""
 
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from riskorder.errors import InvalidInputError, warn
 from riskorder.inputs.cells import only_column
@@ -21,11 +29,20 @@ def is_default(labels: Any) -> bool:
     return values.dtype.kind in "iu" and bool((values == np.arange(len(values))).all())
 
 
+class Keys(tuple[Hashable, ...]):
+    """The labels of a mapping."""
+
+
+class RowIndex(tuple[Hashable, ...]):
+    """The labels of a pandas column, which may be no more than old row numbers."""
+
+
 class Named(NamedTuple):
-    """The names of some risks, and whether they are only `numbered` by default."""
+    """The names of some risks, whether they are only `numbered`, and their table's index."""
 
     names: Sequence[Hashable]
     numbered: bool = False
+    rows: NDArray[Any] | None = None
 
 
 def _index_of(column: Any) -> Any:
@@ -33,12 +50,28 @@ def _index_of(column: Any) -> Any:
     return index if hasattr(index, "equals") else None
 
 
-def labels_of(column: Any) -> list[Hashable] | None:
+def labels_of(column: Any) -> Keys | RowIndex | None:
     """A mapping's keys, or a pandas index other than the default one."""
     if isinstance(column, Mapping):
-        return list(column)
+        return Keys(column)
     index = _index_of(column)
-    return None if index is None or is_default(index) else list(index.tolist())
+    return None if index is None or is_default(index) else RowIndex(index.tolist())
+
+
+def any_labels_of(column: Any) -> Keys | RowIndex | None:
+    """The same, or the default index too, which can disagree with that of a sorted table."""
+    if (labels := labels_of(column)) is None and _index_of(column) is not None:
+        return RowIndex(range(len(column)))
+    return labels
+
+
+def rows_of(*columns: Any, names: Sequence[Hashable] = ()) -> NDArray[Any] | None:
+    """The index of the first pandas column, unless it is the default one or holds the names."""
+    index = next((own for own in map(_index_of, columns) if own is not None), None)
+    if index is None or is_default(index):
+        return None
+    rows = np.asarray(index.to_numpy())
+    return None if rows.dtype.kind not in "iu" and set(rows.tolist()) == set(names) else rows
 
 
 def _some(items: Sequence[Hashable]) -> str:
@@ -72,24 +105,44 @@ def order_by_name(
     )
 
 
-def by_name(what: str, column: Any, names: Sequence[Hashable]) -> Any:
-    """The column in the order of the names if it carries them, else as it is."""
-    order = order_by_name(what, labels_of(column), names)
-    if not isinstance(column, Mapping):
-        return column if order is None else only_column(column).iloc[order]
-    if order is None:
+def pairing(what: str, labels: Sequence[Hashable] | None, named: Named) -> Integers | None:
+    """Where each risk's entry stands in a column with these labels; None for by position."""
+    if labels is None:
+        return None
+    if isinstance(labels, RowIndex):
+        rows = range(len(named.names)) if named.rows is None else named.rows.tolist()
+        if labels == tuple(rows):
+            return None
+        if not (named.numbered or is_default(labels)):
+            if (order := order_by_name(what, labels, named.names)) is not None:
+                return order
+        if len(labels) == len(rows) and set(labels) == set(rows):
+            warn(
+                f"the index of {what} is that of the risks in another order, but they are paired "
+                "by position; pass a dict to match by name or number, or .to_numpy()",
+                UserWarning,
+            )
+        return None
+    order = order_by_name(what, labels, named.names, named.numbered)
+    if order is None and isinstance(labels, Keys):
         raise InvalidInputError(
-            f"the keys of {what} must be the risks' names, {_some(names)}, but are "
-            f"{_some(list(column))}"
+            f"the keys of {what} must be the risks' names, {_some(named.names)}, but are "
+            f"{_some(labels)}"
         )
+    return order
+
+
+def paired(what: str, column: Any, named: Named) -> Any:
+    """The column in the order of the risks."""
+    if (index := _index_of(column)) is not None:  # the usual cases, without listing a long index
+        if is_default(index) if named.rows is None else np.array_equal(index, named.rows):
+            return column
+    if (order := pairing(what, any_labels_of(column), named)) is None:
+        return column
+    if not isinstance(column, Mapping):
+        return only_column(column).iloc[order]
     values = list(column.values())
     return [values[i] for i in order.tolist()]
-
-
-def have_one_index(first: Any, second: Any) -> bool:
-    """Whether two columns come from one pandas table, so that their rows belong together."""
-    index = _index_of(first)
-    return index is not None and _index_of(second) is not None and index.equals(second.index)
 
 
 def warn_if_shuffled(**columns: Any) -> None:

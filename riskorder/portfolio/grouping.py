@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import attrs
@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from riskorder.dependence.base import Dependence
 from riskorder.dependence.extremes import Comonotonic, Independent
-from riskorder.errors import InvalidInputError, warn
+from riskorder.errors import InvalidInputError
 from riskorder.inputs.arguments import as_list, refuse_set
 from riskorder.inputs.cells import as_cells, only_column
-from riskorder.inputs.labels import by_name, is_default, labels_of
+from riskorder.inputs.labels import paired
 from riskorder.inputs.shown import shown
 from riskorder.numerics.atoms import run_starts
 from riskorder.numerics.types import Integers, Mask
@@ -62,15 +62,7 @@ class Members(NamedTuple):
     def by_label(cls, labels: Any, names: Names) -> Members:
         refuse_set("the group labels", labels)
         count = len(names.items)
-        if isinstance(labels, Mapping) or (labels_of(labels) and not is_default(names.items)):
-            labels = by_name("the group labels", labels, names.items)
-        elif (index := labels_of(labels)) and set(index) == set(names.items):
-            warn(
-                "the index of the group labels is 0, 1, ... in another order, but risks without "
-                "names are matched by position; pass a dict to match by number, or .to_numpy()",
-                UserWarning,
-            )
-        labels = only_column(labels)
+        labels = only_column(paired("the group labels", labels, names.named()))
         if isinstance(labels, str) or not hasattr(labels, "__len__") or len(labels) != count:
             raise InvalidInputError(
                 f"the group labels must be a column with one for each of the {count:,} risks, "

@@ -8,12 +8,14 @@ from typing import Any
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from riskorder.errors import InvalidInputError, UnknownNameError
 from riskorder.inputs.arguments import as_list, refuse_set
 from riskorder.inputs.cells import as_cells, only_column
-from riskorder.inputs.labels import is_default
+from riskorder.inputs.labels import Named, is_default
 from riskorder.inputs.shown import shown
+from riskorder.numerics.types import Integers
 from riskorder.values import Value, cached_property
 
 
@@ -28,6 +30,7 @@ class Names(Value):
     """Distinct names in order. Consecutive whole numbers are kept as a range, at no cost."""
 
     items: Sequence[Hashable]
+    rows: NDArray[Any] | None = attrs.field(default=None, eq=False)  # of the risks' pandas table
 
     @classmethod
     def of(cls, names: Any) -> Names:
@@ -56,6 +59,16 @@ class Names(Value):
         ):
             return cls(range(first, first + distinct))
         return cls(items)
+
+    def from_rows(self, rows: NDArray[Any] | None) -> Names:
+        return self if rows is None or len(rows) != len(self.items) else Names(self.items, rows)
+
+    def named(self, positions: Integers | None = None) -> Named:
+        """All the risks, or some of them, as columns are paired with them."""
+        if positions is None:
+            return Named(self.items, self.are_numbers, self.rows)
+        rows = positions if self.rows is None else self.rows[positions]
+        return Named([self.items[i] for i in positions.tolist()], self.are_numbers, rows)
 
     @cached_property
     def are_numbers(self) -> bool:

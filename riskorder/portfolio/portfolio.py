@@ -16,8 +16,7 @@ from riskorder.display import html_table
 from riskorder.distortions.base import Distortion, as_distortion
 from riskorder.errors import InvalidInputError
 from riskorder.inputs import arguments
-from riskorder.inputs.cells import as_cells, only_column
-from riskorder.inputs.labels import Named, have_one_index, labels_of, warn_if_shuffled
+from riskorder.inputs.labels import RowIndex, labels_of, paired, rows_of, warn_if_shuffled
 from riskorder.inputs.tables import read_table, weighted_rows
 from riskorder.numerics.types import Array, Integers, Numbers, Scalar, Seed
 from riskorder.portfolio import trees
@@ -78,6 +77,10 @@ class Portfolio(Value):
     def __init__(self, risks: Parts) -> None:
         if isinstance(risks, Portfolio):
             raise InvalidInputError("risks is a portfolio: write Portfolio({name: portfolio})")
+        rows = rows_of(risks)
+        # A Series is named by its index, unless that repeats, as in tables that were concatenated.
+        if isinstance(index := labels_of(risks), RowIndex) and len(set(index)) == len(index):
+            risks = dict(zip(index, risks))
         is_named = isinstance(risks, Mapping)
         given = (
             list(risks.values())
@@ -91,7 +94,7 @@ class Portfolio(Value):
         )
         for i, part in parts:
             given[i] = part.total()
-        names = Names.of(list(risks) if is_named else range(len(given)))
+        names = Names.of(list(risks) if is_named else range(len(given))).from_rows(rows)
         marginals = RiskList(as_risks("risks", dict(zip(risks, given)) if is_named else given))
         grouping = Grouping.independent(len(marginals))
         self._fill(_names=names, _marginals=marginals, _grouping=grouping, _parts=parts)
@@ -100,8 +103,8 @@ class Portfolio(Value):
 
     @staticmethod
     def from_policies(
-        amounts: Numbers,
-        probabilities: Numbers,
+        amounts: Numbers | Mapping[Any, Scalar],
+        probabilities: Numbers | Mapping[Any, Scalar],
         names: Iterable[Hashable] | None = None,
         groups: Numbers | Mapping[Any, Any] | None = None,
     ) -> Portfolio:
@@ -110,7 +113,7 @@ class Portfolio(Value):
         Parameters
         ----------
         amounts, probabilities
-            One entry a policy, for up to ten million policies.
+            One entry a policy, for up to ten million policies. They are paired as `groups` is.
         names
             Distinct names; by default 0, 1, ...
         groups
@@ -118,24 +121,27 @@ class Portfolio(Value):
             text leaves a policy on its own. A mapping, or a Series that is indexed by the names,
             is matched by name.
         """
-        policies = Policies(amounts, probabilities)
-        labels = Names.of(range(len(policies)) if names is None else names)
+        if names is None and isinstance(amounts, Mapping):
+            names = list(amounts)
+        labels = None if names is None else Names.of(names)
+        if labels is None or (rows := rows_of(names)) is None:
+            rows = rows_of(names, amounts, probabilities, names=labels.items if labels else ())
+        columns: dict[str, Any] = {"amounts": amounts, "probabilities": probabilities}
+        if labels:
+            named = labels.from_rows(rows).named()
+            columns = {what: paired(what, column, named) for what, column in columns.items()}
+        else:
+            warn_if_shuffled(**columns)
+        policies = Policies(**columns)
+        labels = labels or Names(range(len(policies)))
         arguments.check_lengths(amounts=policies, names=labels.items)
         book = Portfolio._trusted(
-            _names=labels,
+            _names=labels.from_rows(rows),
             _marginals=policies,
             _grouping=Grouping.independent(len(policies)),
             _parts=(),
         )
-        warn_if_shuffled(amounts=amounts, probabilities=probabilities, names=names)
-        if groups is None:
-            return book
-        if have_one_index(amounts, groups):  # their rows belong together, whatever they are called
-            groups = as_cells(only_column(groups))
-        elif names is None and not isinstance(groups, Mapping):
-            warn_if_shuffled(amounts=amounts, groups=groups)
-            groups = as_cells(only_column(groups)) if labels_of(groups) else groups
-        return book.with_dependence(Comonotonic(), labels=groups)
+        return book if groups is None else book.with_dependence(Comonotonic(), labels=groups)
 
     @staticmethod
     def from_sample(
@@ -330,9 +336,7 @@ class Portfolio(Value):
             return dependence._fitted
         dependence = as_dependence("dependence", dependence)
         try:
-            items = self._names.items
-            named = Named([items[i] for i in positions], self._names.are_numbers)
-            return dependence._for_names(named)._fitted(risks)
+            return dependence._for_names(self._names.named(members))._fitted(risks)
         except InvalidInputError as error:
             raise type(error)(f"group {self._names.listed(positions)}: {error}") from None
 

@@ -19,6 +19,8 @@ from riskorder.risks.event_losses import EventLosses
 from riskorder.sums.compound import compound
 from riskorder.values import read_only
 
+_LARGEST = 1e290  # so that the sum of any table's rows is still a float
+
 
 def read_events(table: Any) -> tuple[tuple[Any, ...], Array]:
     """Named columns of amounts that cannot be negative."""
@@ -26,6 +28,7 @@ def read_events(table: Any) -> tuple[tuple[Any, ...], Array]:
     for name, column in zip(names, rows.T):
         given = table[name] if hasattr(table, "keys") else None
         refuse_where(column < 0, row_place(name, given), column, "it cannot be negative")
+        refuse_where(column > _LARGEST, row_place(name, given), column, "it is too large to add up")
     return names, rows
 
 

@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from riskorder.inputs import arguments
-from riskorder.inputs.labels import by_name, labels_of
+from riskorder.inputs.labels import Named, labels_of, paired, rows_of
 from riskorder.numerics.atoms import never_rising
 from riskorder.numerics.levels import Levels, snap
 from riskorder.numerics.monotone_table import MonotoneTable
@@ -53,7 +53,7 @@ class Mixture(KernelRisk):
     ) -> None:
         arguments.refuse_set("risks", risks)
         if names := labels_of(risks):
-            weights = by_name("weights", weights, names)
+            weights = paired("weights", weights, Named(names, rows=rows_of(risks)))
         parts, shares = arguments.as_weighted("risks", as_risks("risks", risks), weights)
         self._fill(risks=parts, weights=shares)
 
