@@ -98,3 +98,17 @@ def test_the_public_surface_is_the_documented_one(module):
     }
     modules = {"copulas", "distortions", "plot"} if module is ro else set()
     assert documented == set(module.__all__) - modules
+
+
+def test_rules_ask_no_risk_for_a_number_that_may_be_an_estimate():
+    measures = "support variance std quantile isf sf cdf stop_loss limited_mean tail_mean levels"
+    banned = {prefix + name for name in measures.split() for prefix in ("", "_")}
+    banned |= {"_median", "_atoms", "_numbers", "value_at_risk", "tail_value_at_risk"}
+    rules = {name: tree for name, tree in MODULES.items() if ".orders.rules." in name}
+    asked = [
+        (name, node.attr)
+        for name, tree in rules.items()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Attribute) and node.attr in banned
+    ]
+    assert len(rules) > 10 and not asked

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from riskorder.aggregation.closed_forms.elliptical import JointlyElliptical
 from riskorder.aggregation.engine import Settings
 from riskorder.aggregation.factor.conditional_means import ConditionalMeans
 from riskorder.aggregation.simulation.total import simulated_covariances
+from riskorder.dependence.base import Dependence
 from riskorder.dependence.elliptical import Elliptical
 from riskorder.dependence.ranked import Ranked
 from riskorder.numerics.types import Integers
@@ -22,20 +24,29 @@ _MAX_SLICED = 400  # different risks whose conditional means take about ten seco
 
 def covariance_sum(risks: Marginals, dependence: Ranked, settings: Settings) -> float:
     """The sum over all pairs: by formula, pair by pair, by conditioning, or else simulated."""
+    route = _integrated(risks, dependence)
+    return route() if route else simulated_covariances(dependence, risks, settings)
+
+
+def are_simulated(risks: Marginals, dependence: Dependence) -> bool:
+    return isinstance(dependence, Ranked) and not _integrated(risks, dependence)
+
+
+def _integrated(risks: Marginals, dependence: Ranked) -> Callable[[], float] | None:
     if (joint := JointlyElliptical.of(risks, dependence)) and math.isinf(joint.df):
-        return (joint.squared_scale - float(joint.scales @ joint.scales)) / 2
+        return lambda: (joint.squared_scale - float(joint.scales @ joint.scales)) / 2
     if len(risks) == 2:
-        return dependence._covariance(risks[0], risks[1])
+        return lambda: dependence._covariance(risks[0], risks[1])
     factor = dependence._factor(len(risks))
     is_smooth = len(risks) == 3 and not any(r._needs_engine or len(r._kinks()) for r in risks)
     if (not factor or is_smooth) and (pairs := _distinct_pairs(risks, dependence)):
-        return math.fsum(
+        return lambda: math.fsum(
             count * dependence._reordered(pair)._covariance(risks[pair[0]], risks[pair[1]])
             for pair, count in pairs
         )
     if factor and len(tally(risks.separate)) <= _MAX_SLICED:
-        return ConditionalMeans(factor, risks).covariances()
-    return simulated_covariances(dependence, risks, settings)
+        return lambda: ConditionalMeans(factor, risks).covariances()
+    return None
 
 
 def _distinct_pairs(risks: Marginals, dependence: Ranked) -> list[tuple[Integers, int]] | None:

@@ -15,10 +15,11 @@ from numpy.polynomial import Polynomial
 
 from riskorder.errors import InvalidInputError
 from riskorder.numerics.moment_problem import MomentProblem, Payoffs, Solution
-from riskorder.numerics.types import Array
+from riskorder.numerics.types import EPS, Array
 from riskorder.values import Value, cached_property
 
-_EDGE = 1e-10  # moments this near the end of their range count as on it
+_EDGE = 1e-10  # moments this far beyond the end of their range count as on it
+_ROUNDING = 64 * EPS  # of an end, which takes a few dozen operations
 Atoms = tuple[Array, Array]
 
 
@@ -29,7 +30,9 @@ def _check(name: str, value: float, low: float, high: float, given: str) -> int:
         raise InvalidInputError(
             f"{name} is {value:.10g}: with {given} it must lie in [{low:.10g}, {high:.10g}]"
         )
-    return int(value >= high - slack) - int(value <= low + slack and value < high - slack)
+    # Just inside an end the class is far larger than on it, so only rounding may put it there.
+    near = _ROUNDING * (1 + abs(value))
+    return int(value >= high - near) - int(value <= low + near and value < high - near)
 
 
 def mode_range(low: float, high: float) -> tuple[float, float]:
@@ -82,7 +85,7 @@ class Shape(Value):
     def only_member(self) -> Atoms | None:
         """Z's one possible law, on the edge of the feasible moments. Raises beyond that edge."""
         mean, variance = (0.0, 1.0) if self.mode is None else (-2 * self.mode, 3 - self.mode**2)
-        std = math.sqrt(variance) if variance > _EDGE else 0.0
+        std = math.sqrt(variance) if variance > _ROUNDING else 0.0
         with np.errstate(divide="ignore", invalid="ignore"):
             low, high = np.nan_to_num(
                 (np.array(self.ends) - mean) / std, nan=1.0, posinf=np.inf, neginf=-np.inf
@@ -94,7 +97,7 @@ class Shape(Value):
             _padded(Polynomial(row)(Polynomial([mean, std]))) for row in self.powers[3:]
         )
         first, last = (low - 1 / low, high - 1 / high) if std else (0.0, 0.0)
-        edge, given = not std or last - first < _EDGE, "this mean, deviation and support"
+        edge, given = not std or last - first < _ROUNDING, "this mean, deviation and support"
         given = given if self.mode is None else "this mean, deviation, support and mode"
         if self.skewness is not None:
             base = third[0] + third[2]

@@ -163,7 +163,15 @@ def extreme_value_at_risk(
         for upper in (False, True)
     )
     reached = (low if worst else high).arrangement
-    return Bracket._trusted(lower=low.lower, upper=high.upper, arrangement=reached)
+    # No value-at-risk passes the comonotonic tail value, whose bounds can be the narrower.
+    lower, upper = low.lower, high.upper
+    levels = Levels.from_below(np.array([arguments.as_probability("level", level)]))
+    if worst:
+        upper = min(upper, math.fsum(risk._tail_mean_bounds(levels)[1][0] for risk in risks))
+    else:
+        gains = math.fsum((-risk)._tail_mean_bounds(levels.mirrored())[1][0] for risk in risks)
+        lower = max(lower, -gains)
+    return Bracket._trusted(lower=lower, upper=upper, arrangement=reached)
 
 
 def _bracket(risks: Sequence[Risk], level: Scalar, points: int, rng: Seed, worst: bool) -> Bracket:

@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 import attrs
 
+from riskorder.dependence.joint import JointSample
 from riskorder.errors import InvalidInputError, RiskOrderError, UndecidedError
 from riskorder.inputs.arguments import as_positive
 from riskorder.inputs.shown import shown
@@ -15,8 +16,9 @@ from riskorder.orders.comparison import Comparison
 from riskorder.orders.correlation import as_pair, compare_pairs, pairs_by_theorem, prove_pairs
 from riskorder.orders.risks import compare_risks, risks_by_theorem
 from riskorder.orders.rules.base import Finding, Miss
+from riskorder.orders.rules.marginals import changed
 from riskorder.orders.rules.totals import normal_totals
-from riskorder.orders.terms import Order, Relation, as_order, reverse
+from riskorder.orders.terms import Basis, Order, Relation, as_order, reverse
 from riskorder.orders.theorems import Search, as_book, either_way, is_plain_sum
 from riskorder.portfolio.bivariate import BivariateRisk
 from riskorder.portfolio.portfolio import Portfolio, as_portfolio
@@ -125,9 +127,21 @@ class Question:
         proven = risks_by_theorem(first, second, self.order, self._search) if is_new else None
         return compare_risks(first, second, self.order, tolerance, proven)
 
+    def _is_about_dependence(self) -> bool:
+        """Whether the marginals are the same, and no dependence was read from data."""
+        a, b = (as_book(s) if isinstance(s, Risk) else as_portfolio(s) for s in (self.a, self.b))
+        if any(isinstance(g.dependence, JointSample) for s in (a, b) for g in s._grouping.linked):
+            return False
+        if len(a._marginals) != len(b._marginals):
+            return False
+        differ = changed(a._marginals, b._in_order_of(a)._marginals)
+        return differ is not None and not differ.any()
+
     def with_remarks(self, found: Comparison) -> Comparison:
         """With which scenarios are samples and, if it is unproven, the rule that came nearest."""
-        found = attrs.evolve(found, sampled=(is_sampled(self.a), is_sampled(self.b)))
+        sampled = is_sampled(self.a), is_sampled(self.b)
+        if any(sampled) and not (found.basis is Basis.THEOREM and self._is_about_dependence()):
+            found = attrs.evolve(found, sampled=sampled)
         if found.proven:
             return found
         misses = []

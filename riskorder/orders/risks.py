@@ -9,6 +9,7 @@ import attrs
 from riskorder.errors import RiskOrderError
 from riskorder.orders.comparison import Comparison, undecided
 from riskorder.orders.computation import decide
+from riskorder.orders.premises import tails_may_cancel
 from riskorder.orders.rules.families import share_a_family
 from riskorder.orders.terms import Basis, Order, Relation, Witness, reverse
 from riskorder.orders.theorems import Search, either_way
@@ -84,6 +85,8 @@ def _with_infinite_mean(a: Risk, b: Risk, order: Order, tolerance: float) -> Com
         return undecided(order, f"The premiums could not be computed: {error}.")
     if math.isinf(premiums[0]) != math.isinf(premiums[1]):
         less = math.isinf(premiums[1])
+        if tails_may_cancel(b if less else a):
+            return undecided(order, "The terms of one total have infinite means that may cancel.")
         witness = Witness(at, *premiums, "stop_loss", Relation.GREATER if less else Relation.LESS)
         relation = Relation.LESS if less else Relation.GREATER
         known = _is_divergence_known(b if less else a)

@@ -9,6 +9,7 @@ from riskorder.dependence.extremes import Comonotonic, MutuallyExclusive
 from riskorder.orders.comparison import ORDER_NAMES, Comparison
 from riskorder.orders.computation import decide, is_finite_check
 from riskorder.orders.means import known_sign
+from riskorder.orders.premises import knows_which_vary
 from riskorder.orders.rules import enclosing, registry
 from riskorder.orders.rules.base import Books, Finding, Miss, Proof, nearest
 from riskorder.orders.rules.matching import prove_matched
@@ -18,7 +19,7 @@ from riskorder.portfolio.portfolio import Portfolio
 from riskorder.portfolio.totals import with_the_mean_of
 from riskorder.portfolio.trees import flattened
 from riskorder.risks.accuracy import Kind
-from riskorder.risks.base import Risk, has_finite_mean, knows_which_vary
+from riskorder.risks.base import Risk, has_finite_mean
 from riskorder.risks.combinations.comonotonic import ComonotonicSum
 from riskorder.risks.combinations.exclusive import ExclusiveSum
 from riskorder.risks.computed import node_of, tabulated

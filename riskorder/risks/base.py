@@ -5,7 +5,7 @@ from __future__ import annotations
 import abc
 import inspect
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial, wraps
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeGuard, TypeVar, overload
 
@@ -573,18 +573,6 @@ def is_a(risk: Risk, kind: Callable[..., _Kind]) -> TypeGuard[_Kind]:
 def is_constant(risk: Risk) -> bool:
     low, high = risk.support()
     return low == high
-
-
-def is_known_to_vary(risk: Risk) -> bool:
-    """A support that merely contains the law does not show that."""
-    if risk._has_tight_support or is_constant(risk):
-        return not is_constant(risk)
-    lower, upper = risk._quantile_bounds(Levels.from_logits(np.array([-30.0, -3.0, 3.0, 30.0])))
-    return bool(upper.min() + 8 * risk._accuracy.slack(upper).min() < lower.max())
-
-
-def knows_which_vary(risks: Iterable[Risk]) -> bool:
-    return all(is_constant(risk) or is_known_to_vary(risk) for risk in risks)
 
 
 def has_finite_mean(risk: Risk) -> bool:

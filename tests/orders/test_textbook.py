@@ -65,7 +65,26 @@ def blend(weight):
 
 
 S, SUM = year(), ro.independent_sum([E, U])
+SECTORS, CLAYTON = ((0, 1), (2, 3)), copulas.Clayton(2)
+FOUR, COINS = [E, U, E, ro.Gamma(2, 1)], [COIN, 2 * COIN, COIN, 3 * COIN]
+RARE = [E.layer(2), E.layer(3)]
 LESS = {
+    "sectors": (under(copulas.Clayton(1), FOUR, *SECTORS), under(CLAYTON, FOUR), CX),
+    "one sector": (under(CLAYTON.survival(), FOUR, (0, 1)), under(CLAYTON.survival(), FOUR), CX),
+    "separate shocks": (under(MILD, COINS, *SECTORS), under(WILDER, COINS), CX),
+    "exchangeable": (under(CLAYTON, [E, E, E]), under(CLAYTON, [2 * E, 0.5 * E, 0.5 * E]), CX),
+    "more exchangeable risks": (
+        *(under(copulas.StudentT(0.3, 4), [CLAIM / n] * n) for n in (3, 2)),
+        CX,
+    ),
+    "merged claims": (P([year(E, 1), year(U, 2)]), year(ro.Mixture([E, U], [1 / 3, 2 / 3]), 4), SL),
+    "small claims": (year(CLAIM, 6), year(3 * CLAIM, 2), CX),
+    "rate times premium": (year(U, 3), year(D([1, 6], [0.5, 0.5]), 1), SL),
+    "per claim": (year(CLAIM.layer(2e4)), S.layer(2e4), ST),
+    "riskier exclusive risks": (
+        *(under(ro.MutuallyExclusive(), [RARE[0], x * RARE[1]]) for x in (1, 2)),
+        SL,
+    ),
     "clayton": (under(copulas.Clayton(1)), under(copulas.Clayton(2)), CX),
     "gumbel turned": (*(under(copulas.Gumbel(t).survival(), [E] * 40) for t in (1.5, 2)), CX),
     "frank": (under(copulas.Frank(1)), under(copulas.Frank(2)), SL),
@@ -128,7 +147,7 @@ LESS = {
     "lognormal and Pareto": (ro.Lognormal(-0.125, 0.5), ro.Pareto(3, 2), CX),
     "inverse Gaussian and Pareto": (ro.ExponentialInverseGaussian(4, 1), ro.Pareto(1.5, 1.25), CX),
     "uniform and Pareto": (U, ro.Pareto(3, 6), ST),
-    "comonotonic sum": (under(copulas.Gumbel(2), [E, 2 * E]).total(), 3 * E, CX),
+    "comonotonic sum": (under(copulas.Gaussian(CHAIN), [E, 2 * E, E]).total(), 4 * E, CX),
     "implication": (U - 1, ro.Pareto(3, 6), SL),
     "shock": (LIVES, LIVES.with_dependence(MILD), CX),
     "wilder shock": (LIVES.with_dependence(MILD), LIVES.with_dependence(WILDER), CX),
@@ -252,6 +271,35 @@ def test_normal_totals_tie_and_refute(no_totals):
 GAINS = P.from_policies([-1, 2], [0.5, 0.5])
 SIMULATED = under(copulas.Gaussian(-0.2)).total()
 MISSES = {
+    "a stronger sector": (
+        under(copulas.Clayton(3), FOUR, *SECTORS),
+        under(CLAYTON, FOUR),
+        CX,
+        "not known",
+    ),
+    "a turned sector": (
+        under(CLAYTON.survival(), FOUR, *SECTORS),
+        under(CLAYTON, FOUR),
+        CX,
+        "not known",
+    ),
+    "unequal loadings": (
+        *(
+            under(copulas.StudentT.from_loadings([0] + [0.9] * 99, 4), [x * E] + [y * E] * 99)
+            for x, y in ((1, 1), (50.5, 0.5))
+        ),
+        CX,
+        "",
+    ),
+    "a negative share": (under(CLAYTON, [E, -E, E]), under(CLAYTON, [3 * E, -E, -E]), CX, ""),
+    "dependent years": (under(CLAYTON, [year(E, 1), year(E, 2)]), year(E, 3), CX, ""),
+    "a lower rate alone": (year(3 * CLAIM, 2), year(CLAIM, 7), SL, ""),
+    "a higher aggregate retention": (year(CLAIM.layer(2e4)), S.layer(3e4), ST, "excesses"),
+    "unordered exclusive risks": (
+        *(under(ro.MutuallyExclusive(), [RARE[0], x]) for x in (RARE[1], 0.5 * RARE[0])),
+        SL,
+        "one by one",
+    ),
     "other families": (under(copulas.Clayton(1)), under(copulas.Gumbel(3)), CX, "one family"),
     "turned apart": (under(copulas.Clayton(1)), under(copulas.Clayton(2).survival()), CX, "turned"),
     "t and independence": (P(SAFE), under(copulas.StudentT(0.2, 3)), CX, "degrees of freedom"),
@@ -335,3 +383,12 @@ def test_the_display_says_why_several_are_riskiest():
     assert "incomparable: &lt;a&gt; and b" in apart and "undecided" not in apart
     open_ = ro.OrderGraph({"a": ro.Gamma(2, 1), "b": ro.Lognormal(1, 1)})._repr_html_()
     assert "only undecided: a and b" in open_ and "incomparable" not in open_
+
+
+def test_a_sum_of_compound_poisson_risks_is_the_merged_one():
+    for first, second in ((E, U), (THREE, 3 * COIN), (CLAIM, CLAIM)):
+        parts = [year(first, 1), year(second, 2)]
+        merged = year(ro.Mixture([second, first], [2 / 3, 1 / 3]), 3)
+        for total in (ro.independent_sum(parts), P(parts)):
+            found = ro.compare(total, merged)
+            assert (found.relation, found.basis) == (Relation.EQUAL, Basis.THEOREM)

@@ -64,6 +64,10 @@ class Layers(NamedTuple):
         return cls(low, widths, levels, np.repeat(firsts, sizes), np.repeat(copies, sizes))
 
 
+# Of a risk's interquartile range: five times the largest error seen in its conditional mean.
+_CANCELLED, _QUARTILES = 1e-5, Levels.from_below(np.array([0.25, 0.75]))
+
+
 class ConditionalMeans:
     """Of risks with finite means."""
 
@@ -178,8 +182,11 @@ class ConditionalMeans:
             body = from_atoms(np.minimum(body.values, end), body.probabilities) if far else body
         premiums = body._premiums + (far.premium(body.values[-1:]) if far else 0.0)
         errors = _ERROR * np.minimum(premiums, body._deficits + body.stop_loss(facts.mean))
-        source = Tabulated.of(body.values, body._above[:-1], errors, 0.0)
-        used = tally(self.risks.separate)
+        used, cancelled = tally(self.risks.separate), 0.0
+        if not self.factor.raises_all:  # each mean keeps its error, though the means may cancel
+            spreads = (n * np.ptp(r._quantile(_QUARTILES)) for r, n in self.risks.distinct)
+            cancelled = max(_CANCELLED * float(sum(spreads)) - 10 * _ERROR * body.std(), 0.0)
+        source = Tabulated.of(body.values, body._above[:-1], errors + cancelled, 0.0)
         sources = (
             source,
             *DisplacedMeans.of(

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from riskorder.numerics.ties import TIE, at_most, tie
 from riskorder.orders.means import mean_condition, mean_sign, means_tie
+from riskorder.orders.premises import outer_ends
 from riskorder.orders.rules.base import (
     TEXTBOOK,
     Holds,
@@ -22,6 +25,7 @@ from riskorder.risks.base import Risk, is_constant
 from riskorder.risks.combinations.largest import LargestClaim
 from riskorder.risks.discrete import is_table
 from riskorder.risks.scipy.discrete import count_family
+from riskorder.risks.transforms.layer import Layer
 
 RULES: RiskRules = Rules()
 
@@ -85,7 +89,7 @@ def compounds(a: Risk, b: Risk, order: Order, known: Prover) -> Outcome:
         return Miss("the counts are not known to be ordered")
     if not (claims := known(first[1], second[1], order)):
         return Miss("the claims are not known to be ordered", 2)
-    if second[1].support()[0] < 0 and numbers.strict is not False:
+    if outer_ends(second[1])[0] < 0 and numbers.strict is not False:
         return Miss("a claim can be a gain, so more claims need not be more risk", 3)
     proofs = numbers, claims
     return Holds("the counts are ordered, and so are the claims", any_strict(proofs), proofs)
@@ -99,14 +103,35 @@ def largest(a: Risk, b: Risk, order: Order, known: Prover) -> Outcome:
     if order is Order.CONVEX or not (isinstance(a, LargestClaim) and other):
         return None
     number, claim = other[:2]
-    if claim.support()[0] < 0:
+    if outer_ends(claim)[0] < 0:
         return Miss("a claim can be a gain", 2)
     pairs = (a.number, number), (a.claim, claim)
     if not (proofs := all_of(known(*pair, Order.STOCHASTIC) for pair in pairs)):
         return Miss("the counts and the claims are not known to be stochastically ordered", 2)
-    adds_up = not is_largest and number.support()[1] > 1 and claim.mean() > 0
+    adds_up = not is_largest and outer_ends(number)[1] > 1 and claim.mean() > 0
     strict = adds_up or (False if any_strict(proofs) is False else None)
     text = "there are no more claims, and no larger ones" + ", and none is a gain" * (
         not is_largest
     )
     return Holds(text, strict, proofs)
+
+
+@RULES.add("Per claim or in aggregate", "(x - d)+ is superadditive for x and d of at least 0")
+def excesses(a: Risk, b: Risk, order: Order, known: Prover) -> Outcome:
+    """b is the excess of a sum of losses over a retention, and a is stochastically at most the sum
+    of their own excesses over it."""
+    if order is Order.CONVEX or not (isinstance(b, Layer) and math.isinf(b.limit)):
+        return None
+    if not (own := a._claims) or not (whole := b.base._claims):
+        return None
+    lowest, highest = outer_ends(whole.claim)
+    if min(lowest, b.attachment) < 0:
+        return Miss("a claim or the retention is negative")
+    pairs = (own.number, whole.number), (own.claim, whole.claim._layer(b.attachment, math.inf))
+    if not (proofs := all_of(known(*pair, Order.STOCHASTIC) for pair in pairs)):
+        return Miss("the claims of the safer are not known to be at most the excesses", 2)
+    # Two claims above the retention each bear it, while their sum bears it once.
+    can_differ = 0 < b.attachment < highest and outer_ends(whole.number)[1] > 1
+    is_reached = whole.claim._has_tight_support and whole.number._has_tight_support
+    text = f"the safer bears the retention of {b.attachment:.6g} on each claim, the other once"
+    return Holds(text, (can_differ and is_reached) or None, proofs)

@@ -25,6 +25,7 @@ from riskorder.dependence.shock import CommonShock
 from riskorder.inputs.correlations import MAX_WITHOUT_FACTOR
 from riskorder.numerics.ties import at_most, tie
 from riskorder.numerics.types import EPS, Array
+from riskorder.orders.premises import is_known_to_vary
 from riskorder.orders.rules.base import (
     DHAENE_1996,
     DHAENE_2000,
@@ -37,7 +38,7 @@ from riskorder.orders.rules.base import (
     any_strict,
 )
 from riskorder.orders.terms import Order
-from riskorder.risks.base import Risk, is_known_to_vary
+from riskorder.risks.base import Risk
 from riskorder.risks.computed import tabulated
 from riskorder.risks.discrete import is_table
 from riskorder.risks.marginals import varying

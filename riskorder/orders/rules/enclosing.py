@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from riskorder.dependence.extremes import Comonotonic, Independent
+from riskorder.orders.premises import outer_ends
 from riskorder.orders.rules.base import (
     DHAENE_2000,
     Books,
@@ -86,7 +87,7 @@ def _differs(bound: ConvexBound) -> bool | None:
         if not dependence._traits.fills_corners:
             continue
         # Only normal risks add up to a function of a factor that was chosen for them.
-        ends = (np.isfinite(risks[i].support()).any() for i in varying(risks))
+        ends = (np.isfinite(outer_ends(risks[i])).any() for i in varying(risks))
         is_open = bound.is_upper or dependence._factor(len(risks)) or any(ends)
         if is_open and not dependence._is_extreme(risks, True):
             return True

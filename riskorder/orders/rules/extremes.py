@@ -9,17 +9,14 @@ from riskorder.bounds.membership import is_known_mode, known_moments
 from riskorder.bounds.narrowed import Narrowed
 from riskorder.bounds.narrowed_envelope import NarrowedEnvelope
 from riskorder.dependence.extremes import Independent
-from riskorder.errors import RiskOrderError
 from riskorder.numerics.ties import at_most, tie
 from riskorder.numerics.types import EPS
 from riskorder.orders.means import has_known_mean, mean_condition
+from riskorder.orders.premises import is_known_to_vary, knows_which_vary, largest_std, outer_ends
 from riskorder.orders.rules.base import DHAENE_2000, Holds, Miss, Outcome, Prover, RiskRules, Rules
 from riskorder.orders.terms import Order
-from riskorder.risks.base import Risk, is_constant, is_known_to_vary, knows_which_vary
-from riskorder.risks.combinations.comonotonic import ComonotonicSum, comonotonic_sum
-from riskorder.risks.scipy.continuous import ScipyRisk
-from riskorder.risks.transforms.layer import Layer
-from riskorder.risks.transforms.retained import Retained
+from riskorder.risks.base import Risk, is_constant
+from riskorder.risks.combinations.comonotonic import comonotonic_sum
 from riskorder.sums.dependent import DependentSum
 from riskorder.sums.independent import IndependentSum
 
@@ -29,7 +26,7 @@ RULES: RiskRules = Rules()
 @RULES.add("Separate ranges", "every outcome of one is at most every outcome of the other")
 def ranges(a: Risk, b: Risk, order: Order, _: Prover) -> Outcome:
     """The highest value of a is at most the lowest value of b."""
-    top, bottom = a.support()[1], b.support()[0]
+    top, bottom = outer_ends(a)[1], outer_ends(b)[0]
     if order is Order.CONVEX or top > bottom:
         return None
     strict = not tie(top, bottom) or is_known_to_vary(a) or is_known_to_vary(b)
@@ -65,31 +62,14 @@ def comonotonic_bound(a: Risk, b: Risk, order: Order, known: Prover) -> Outcome:
     return Holds(text, apart or proof.strict or None, (proof,))
 
 
-def _integration_error(risk: Risk) -> float:
-    """At least the relative error of a deviation that takes an integral, not a formula."""
-    integrated = isinstance(
-        risk, ComonotonicSum | DependentSum | Layer | Retained | ScipyRisk | Envelope
-    )
-    return 0.01 if integrated else max(map(_integration_error, risk._parts), default=0.0)
-
-
 @RULES.add("Moment envelope", "De Vylder and Goovaerts 1982")
 def envelope(a: Risk, b: Risk, order: Order, _: Prover) -> Outcome:
     """b is the envelope of a moment class that holds a."""
     if order is Order.STOCHASTIC or not isinstance(b, Envelope):
         return None
-    if isinstance(a, Envelope | NarrowedEnvelope):
-        std, (low, high) = (
-            a.scale if isinstance(a, Envelope) else a.narrowed.moments.std,
-            a.support(),
-        )
-    elif has_known_mean(a):
-        try:
-            std, (low, high) = a.std() * (1 + _integration_error(a)), a.support()
-        except RiskOrderError:
-            return None
-    else:
+    if not (isinstance(a, Envelope | NarrowedEnvelope) or has_known_mean(a)):
         return None
+    std, (low, high) = largest_std(a), outer_ends(a)
     slack = 4 * EPS if isinstance(a, Envelope) else 1e-12  # a fitted law's moments are rounded
     blur = 4 * a._mean_rounding
     fits = at_most(b.low, low) and at_most(high, b.high) and std <= b.scale * (1 + slack) + blur
@@ -108,7 +88,7 @@ def _is_member(risk: Risk, narrowed: Narrowed) -> bool:
     slack = 1e-12 * std + 4 * risk._mean_rounding
     if (moments := known_moments(risk, mean)) is None or not narrowed.moments.fits(risk):
         return False
-    if max(abs(risk.mean() - mean), abs(risk.std() - std)) > slack:
+    if max(abs(risk.mean() - mean), abs(largest_std(risk) - std)) > slack:
         return False
     return (narrowed.mode is None or is_known_mode(risk, narrowed.mode, slack)) and all(
         abs(moments[power - 3] / std**power - value) <= 10 * slack / std * (1 + abs(value))

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from riskorder.dependence.archimedean import Archimedean, Survival
 from riskorder.dependence.base import Dependence
 from riskorder.dependence.elliptical import Gaussian
 from riskorder.dependence.extremes import (
@@ -21,6 +22,7 @@ from riskorder.dependence.shock import CommonShock
 from riskorder.inputs.correlations import MAX_WITHOUT_FACTOR
 from riskorder.numerics.atoms import run_starts
 from riskorder.numerics.types import Integers
+from riskorder.orders.premises import is_known_to_vary
 from riskorder.orders.rules import dependences
 from riskorder.orders.rules.base import (
     DHAENE_1996,
@@ -46,6 +48,8 @@ _FOR_ANY_RISKS = Parametric | Independent | Comonotonic
 
 MERGING: Rules[Match] = Rules()
 RULES: Rules[Match] = Rules()
+#: About a block of risks that is one group in b, with this dependence, and several groups in a.
+JOINING: Rules[Match, Integers, Dependence] = Rules()
 
 
 @MERGING.add("Merging groups into comonotonic ones", f"{DHAENE_2000}, Corollary 6")
@@ -111,6 +115,32 @@ def group_by_group(match: Match) -> Outcome:
     return Holds(text, merged or any_strict(proofs + others), proofs + others)
 
 
+@JOINING.add("One factor for all", "Lorentz's inequality; Bäuerle and Müller 1998")
+def one_factor(match: Match, block: Integers, joined: Dependence) -> Outcome:
+    """b joins independent groups of a under one Archimedean copula or common shock, and within each
+    group, a's dependence precedes that one."""
+    # Such a dependence is the same on any part of its group, and all its risks rise with a factor.
+    is_frailty = isinstance(joined, Archimedean | Survival) and joined._traits.rise_together
+    if not (is_frailty or isinstance(joined, CommonShock)):
+        return None
+    leaders, counts = np.unique(match.a.leaders[block[match.a.varying[block]]], return_counts=True)
+    proofs: dict[object, Proof] = {}
+    for leader in leaders[counts > 1].tolist():
+        group = match.a.group_of(leader)
+        key = group.dependence if isinstance(group.dependence, Archimedean | Survival) else leader
+        if isinstance(group.dependence, CommonShock):
+            key = id(group.dependence)
+        if key not in proofs:
+            risks = risks_of(match.a.marginals, group)
+            if not (proof := dependences.RULES.prove(group.dependence, joined, risks)):
+                return Miss(f"{group.dependence!r} is not known to precede {joined!r}", 2)
+            proofs[key] = proof
+    moves = not isinstance(joined, CommonShock) or is_known_to_vary(joined.factor)
+    strict = (len(leaders) > 1 and moves) or any_strict(tuple(proofs.values())) or None
+    text = f"the groups' independent factors give way to the single one of {joined!r}"
+    return Holds(text, strict, tuple(proofs.values()))
+
+
 def _blocks(first: Layout, second: Layout) -> Integers:
     """Labels of the smallest sets of risks that are independent of the rest in both."""
     size = len(first.leaders)
@@ -155,7 +185,9 @@ def _risks(match: Match, block: Integers) -> Sequence[Risk]:
 def _prove_block(
     match: Match, block: Integers, first: Dependence | None, second: Dependence | None
 ) -> Finding:
-    if first is None or (second is None and not isinstance(first, MutuallyExclusive)):
+    if first is None:
+        return JOINING.prove(match, block, second) if second else None
+    if second is None and not isinstance(first, MutuallyExclusive):
         return None
     risks = _risks(match, block)
     if second is None:

@@ -9,6 +9,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from riskorder.numerics.ties import TIE
+from riskorder.orders.premises import outer_ends
 from riskorder.risks.base import Risk
 from riskorder.risks.computed import node_of
 from riskorder.risks.equality import as_affine
@@ -77,7 +78,7 @@ def _sign(first: Fraction, second: Fraction) -> int:
 
 def gap_signs(f: Piecewise, g: Piecewise) -> list[int]:
     """The signs of f - g along the root's support: at its ends, and at each knot between."""
-    low, high = f.root.support()
+    low, high = outer_ends(f.root)
     ends = {Fraction(end) for end in (low, high) if math.isfinite(end)}
     knots = f.knots | g.knots
     points = sorted({x for x in knots if low < x < high} | ends) or [Fraction(0)]

@@ -1,4 +1,4 @@
-"""Rules about sharing out independent copies of one risk."""
+"""Rules about sharing out copies of one risk."""
 
 from __future__ import annotations
 
@@ -6,12 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from riskorder.dependence.archimedean import Archimedean, Survival
+from riskorder.dependence.elliptical import Elliptical
+from riskorder.dependence.extremes import Countermonotonic
 from riskorder.numerics.ties import TIE, tie
 from riskorder.numerics.types import Array
+from riskorder.orders.premises import is_known_to_vary, outer_ends
 from riskorder.orders.rules.base import Books, Holds, Miss, Outcome, Rules
 from riskorder.orders.terms import Order
 from riskorder.portfolio.portfolio import Portfolio
-from riskorder.risks.base import Risk, is_a, is_constant, is_known_to_vary
+from riskorder.risks.base import Risk, is_a, is_constant
 from riskorder.risks.computed import tabulated
 from riskorder.risks.discrete import DiscreteRisk, is_table
 from riskorder.risks.equality import as_affine, same_law
@@ -75,28 +79,61 @@ def _are_independent(books: Books) -> bool:
     return books.a._layout.is_independent and books.b._layout.is_independent
 
 
-@RULES.add("Pooling", "Marshall and Proschan 1965")
-def pooling(books: Books) -> Outcome:
-    """Both hold shares of independent copies of one risk, and a's are more even (majorization)."""
-    if books.order is Order.STOCHASTIC or not (pools := _pools(books)):
-        return None
+def _more_even(books: Books, pools: tuple[_Pool, _Pool], kind: str, is_kind: bool) -> Outcome:
     (unit, shares, shifts), other = pools
     signs, shift = _signs(shares, other.shares), _signs(shifts, other.shifts)[-1]
     if not signs.any():
         return None
-    if not _are_independent(books):
-        return Miss("the risks are not independent", 0)
+    if not is_kind:
+        return Miss(f"the risks are not known to be {kind}", 0)
     if signs.max() > 0:
         return Miss("the safer shares are not more even", 2)
     # Smaller shares in all are safer still, if the risk is a loss.
     if (
         shift > 0
         or (books.order is Order.CONVEX and shift)
-        or (signs[-1] and (books.order is Order.CONVEX or unit.support()[0] < 0))
+        or (signs[-1] and (books.order is Order.CONVEX or outer_ends(unit)[0] < 0))
     ):
         return Miss("the shares, or the sure amounts, do not add up to the same", 2)
-    text = "the risks are independent multiples of one law, and the safer shares are more even"
+    text = f"the risks are {kind} multiples of one law, and the safer shares are more even"
     return Holds(text, is_known_to_vary(unit) or None)
+
+
+@RULES.add("Pooling", "Marshall and Proschan 1965")
+def pooling(books: Books) -> Outcome:
+    """Both hold shares of independent copies of one risk, and a's are more even (majorization)."""
+    if books.order is Order.STOCHASTIC or not (pools := _pools(books)):
+        return None
+    return _more_even(books, pools, "independent", _are_independent(books))
+
+
+def _symmetric_copula(book: Portfolio) -> object:
+    """What fixes the copula of all its risks at any size, if no reordering changes that."""
+    groups = book._layout.linked
+    if len(groups) != 1 or len(groups[0].members) < book._layout.size:
+        return None
+    if isinstance(copula := groups[0].dependence, Archimedean | Survival | Countermonotonic):
+        return copula
+    if not isinstance(copula, Elliptical):
+        return None
+    given = np.asarray(copula._given)
+    entries = given[np.triu_indices(len(given), 1)] if copula._has_matrix else given
+    # A large group keeps the square root of its correlation, which is rounded.
+    correlation = round(float(entries[0] if copula._has_matrix else entries[0] ** 2), 15)
+    return None if np.ptp(entries) else (copula._df, correlation)
+
+
+@RULES.add("Pooling exchangeable risks", "Marshall and Proschan 1965")
+def exchangeable(books: Books) -> Outcome:
+    """The same under one Archimedean copula, or a Gaussian or t copula with one correlation. No
+    share is negative."""
+    if books.order is Order.STOCHASTIC or _are_independent(books) or not (pools := _pools(books)):
+        return None
+    # A negative share would turn its risk's side of the copula around.
+    copulas = {_symmetric_copula(book) for book in (books.a, books.b) if book._layout.size > 1}
+    are_shares = all(pool.shares.min() >= 0 for pool in pools)
+    is_symmetric = len(copulas) == 1 and None not in copulas
+    return _more_even(books, pools, "exchangeable", is_symmetric and are_shares)
 
 
 @RULES.add(

@@ -15,6 +15,7 @@ from riskorder.orders.rules import (
     groups,
     matching,
     mixtures,
+    poisson,
     pooling,
     riskier_risks,
     totals,
@@ -50,10 +51,16 @@ def implication(a: Risk, b: Risk, order: Order, known: Prover) -> Outcome:
 
 
 RISKS: RiskRules = Rules(
-    families.RULES, counts.RULES, transforms.RULES, mixtures.RULES, extremes.RULES, _IMPLICATIONS
+    families.RULES,
+    counts.RULES,
+    poisson.RULES,
+    transforms.RULES,
+    mixtures.RULES,
+    extremes.RULES,
+    _IMPLICATIONS,
 )
 #: These are tried when matching the risks by name or position has proven nothing.
-PORTFOLIOS: Rules[Books] = Rules(totals.RULES, pooling.RULES, matching.RULES)
+PORTFOLIOS: Rules[Books] = Rules(totals.RULES, pooling.RULES, poisson.MERGING, matching.RULES)
 SUBJECTS: dict[str, Iterable[Rule[Any]]] = {
     "Two risks": RISKS,
     "Two dependences of the same risks": [*dependences.RULES, *dependences.TABLE_RULES],
@@ -61,6 +68,7 @@ SUBJECTS: dict[str, Iterable[Rule[Any]]] = {
         *groups.MERGING,
         *riskier_risks.RULES,
         *groups.RULES,
+        *groups.JOINING,
         *matching.CHAINS,
         *PORTFOLIOS,
         *enclosing.RULES,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from riskorder.dependence.extremes import MutuallyExclusive
 from riskorder.orders.rules.base import (
     DHAENE_2000,
     TEXTBOOK,
@@ -76,3 +77,16 @@ def conditionally_increasing(match: Match) -> Outcome:
         proofs += larger
     text = "the risks are ordered one by one, and each rises with the others in its group"
     return Holds(text, any_strict(proofs), proofs)
+
+
+@RULES.add("Riskier risks that exclude each other", "their premiums add")
+def exclusive(match: Match) -> Outcome:
+    """The risks are ordered one by one, in the same mutually exclusive groups."""
+    groups = match.changed_groups(match.a)
+    if not groups or not all(isinstance(group.dependence, MutuallyExclusive) for group in groups):
+        return None
+    if not match.a.is_grouped_like(match.b):
+        return Miss("the groups differ", 0)
+    proofs = match.marginal_proofs(match.order)
+    text = "the risks are ordered one by one, and at most one in each changed group has a claim"
+    return Holds(text, any_strict(proofs), proofs) if proofs else Miss(_UNORDERED)

@@ -10,11 +10,12 @@ import numpy as np
 from riskorder.numerics.ties import at_most, tie
 from riskorder.orders.comparison import ORDER_NAMES
 from riskorder.orders.means import mean_condition, mean_slack, rests_on_simulation
+from riskorder.orders.premises import is_known_to_vary, outer_ends
 from riskorder.orders.rules.base import TEXTBOOK, Holds, Miss, Outcome, Prover, RiskRules, Rules
 from riskorder.orders.rules.piecewise import Piecewise, as_piecewise, gap_signs
 from riskorder.orders.terms import Order
 from riskorder.risks.accuracy import Kind
-from riskorder.risks.base import Risk, has_finite_mean, is_a, is_known_to_vary
+from riskorder.risks.base import Risk, has_finite_mean, is_a
 from riskorder.risks.equality import same_law
 from riskorder.risks.families.base import Family
 from riskorder.risks.retention import least_cost
@@ -71,7 +72,7 @@ def crossing_functions(a: Risk, b: Risk, order: Order, _: Prover) -> Outcome:
 
 def _capped(risk: Risk) -> tuple[Risk, float] | None:
     """S and d, if the risk is min(S, d)."""
-    if isinstance(risk, Layer) and risk.attachment == 0 <= risk.base.support()[0]:
+    if isinstance(risk, Layer) and risk.attachment == 0 <= outer_ends(risk.base)[0]:
         return risk.base, risk.limit
     if isinstance(risk, Retained) and risk.share == 1 and math.isinf(risk.limit):
         return risk.base, risk.attachment
@@ -132,7 +133,7 @@ def shift_and_scale(a: Risk, b: Risk, order: Order, known: Prover) -> Outcome:
 def _layer(risk: Risk) -> tuple[Risk, float, float] | None:
     if isinstance(risk, Layer):
         return risk.base, risk.attachment, risk.limit
-    return (risk, 0.0, math.inf) if risk.support()[0] >= 0 else None
+    return (risk, 0.0, math.inf) if outer_ends(risk)[0] >= 0 else None
 
 
 @RULES.add("Layers of ordered risks", f"{TEXTBOOK}, Theorems 1.A.3 and 4.A.8")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import attrs
 import numpy as np
@@ -14,10 +14,31 @@ from riskorder.risks.accuracy import Accuracy, Floor, combined
 from riskorder.risks.approximate.enclosures import Errors, around
 from riskorder.risks.base import Risk
 from riskorder.risks.combinations.base import DirectSum
-from riskorder.risks.combinations.mixture import likely_error_at, shared_mesh
-from riskorder.risks.computed import tabulated
-from riskorder.risks.discrete import DiscreteRisk, from_atoms
+from riskorder.risks.combinations.mixture import Mixture, likely_error_at, shared_mesh
+from riskorder.risks.computed import node_of, tabulated
+from riskorder.risks.discrete import DiscreteRisk, from_atoms, is_table
+from riskorder.risks.families.base import Family
 from riskorder.values import cached_property
+
+
+def _least_positive(risks: Iterable[Risk]) -> float | None:
+    """Where the positive values of these risks start, if a formula tells: no quantile does."""
+    least = math.inf
+    for risk in risks:
+        low, high = risk.support()
+        own: float | None
+        if high <= 0:
+            continue
+        if is_table(table := tabulated(risk)):
+            own = float(table.values[table.values > 0][0])
+        elif isinstance(node := node_of(risk), Mixture):
+            own = _least_positive(node.risks)
+        else:
+            own = low if low > 0 or isinstance(node, Family) else None
+        if own is None:
+            return None
+        least = min(least, own)
+    return least
 
 
 @attrs.frozen(slots=False, repr=False)
@@ -37,12 +58,16 @@ class ExclusiveSum(DirectSum):
     @cached_property
     def _support(self) -> tuple[float, float]:
         high = max(risk.support()[1] for risk in self.risks)
-        if self._no_claim:
-            return 0.0, high
-        # Some risk always claims, so the sum starts at the smallest positive claim.
-        claiming = [risk for risk in self.risks if risk.support()[1] > 0]
-        rims = [r._quantile(r._levels(np.zeros(1))._replace(upper=True))[0] for r in claiming]
-        return float(min(rims)), high
+        return 0.0 if self._no_claim else self._least_claim or 0.0, high
+
+    @cached_property
+    def _least_claim(self) -> float | None:
+        return _least_positive(self.risks)
+
+    @property
+    def _has_tight_support(self) -> bool:
+        is_known = bool(self._no_claim) or self._least_claim is not None
+        return is_known and all(risk._has_tight_support for risk in self.risks)
 
     @cached_property
     def _mean(self) -> float:
