@@ -7,6 +7,7 @@ import abc
 import numpy as np
 
 from riskorder.numerics.types import Array, Integers
+from riskorder.values import cached_property
 
 MOST_CLASSES = 1000  # of each variable in a joint cdf, whose cells are all visited each time
 
@@ -73,15 +74,21 @@ class CurveGaps(Gaps):
             x[rows], y[rows if self.paired else rng.integers(len(y), size=(count, len(y)))]
         )
 
+    @cached_property
+    def _pool(self) -> tuple[Integers, Array]:
+        """The cells of both samples together, and each cell's share of them."""
+        pool = np.concatenate(self.cells)
+        return pool, _counts(pool[None], len(self.points))
+
     def permuted(self, count: int, rng: np.random.Generator) -> Array | None:
         x, y = self.cells
         if len(x) == len(y):  # the gaps of equal laws are then symmetric, so the bootstrap will do
             return None
         # Only the smaller sample is drawn, since the other is the rest of the pool.
-        pool, size, points = np.append(x, y), min(len(x), len(y)), len(self.points)
+        (pool, pooled), size = self._pool, min(len(x), len(y))
         rows = np.argpartition(rng.random((count, len(pool))), size, axis=1)[:, :size]
-        masses = _counts(pool[rows], points) - _counts(pool[None], points)
-        return self._curves(masses * len(pool) / (len(y) if len(x) == size else -len(x)))
+        masses = _counts(pool[rows], len(self.points)) - pooled
+        return self._curves(masses * (len(pool) / (len(y) if len(x) == size else -len(x))))
 
 
 def _classes(values: Array) -> tuple[Array, Integers]:

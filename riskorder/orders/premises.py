@@ -40,6 +40,7 @@ from riskorder.values import tally
 
 # A deviation that is integrated from exact laws is right to about 1e-5; this leaves a wide margin.
 _INTEGRATED = 0.01
+# Both far ends, and two levels whose bounds are narrow.
 _LEVELS = Levels.from_logits(np.array([-30.0, -3.0, 3.0, 30.0]))
 
 

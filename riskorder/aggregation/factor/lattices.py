@@ -202,7 +202,7 @@ class FactorLattices:
         top = max(float(self.copies @ lows), min(claims), 1e-9 * abs(self.origin))
         return float(min(top, self.whole, 1e280))
 
-    def _mixed(self, vectors: Sequence[Array]) -> Array:
+    def _mixed(self, vectors: Sequence[Any]) -> Array:
         """The sum over all copies of some linear maps of each term's heights, at each node."""
         shared: dict[int, Array] = {}
         for own, heights, copies in zip(vectors, self.heights, self.copies):
@@ -310,7 +310,8 @@ class FactorLattices:
         """What the terms have beyond the top alone, and what their capped sum has."""
         top = stretch.step * stretch.count
         alone = [t.risk._stop_loss(np.array([t.origin + top]))[0] for t in self.terms]
-        capped = self._mixed([own.sum(axis=0) for own in matrices])[stretch.nodes] @ stretch.weights
+        sums = [np.bincount(own.indices, own.data, own.shape[1]) for own in matrices]
+        capped = self._mixed(sums)[stretch.nodes] @ stretch.weights
         return float(self.copies @ alone + stretch.step * max(capped - sf.sum(), 0.0))
 
     def _lowest(self) -> LowestAtom:
