@@ -11,7 +11,8 @@ from tests.conftest import ROOT
 LAYERS = [
     "errors",
     "numerics",
-    "inputs values display readable",
+    "readable",
+    "inputs values display",
     "distortions",
     "risks",
     "dependence",

@@ -53,10 +53,20 @@ def is_known_to_vary(risk: Risk) -> bool:
     """A support that merely contains the law does not show that, nor does a simulation."""
     if risk._has_tight_support or is_constant(risk):
         return not is_constant(risk)
+    if _varies_with_any_part(node := node_of(risk)):
+        if any(is_known_to_vary(part) for part, _ in tally(node._parts)):
+            return True
     if risk._accuracy.kind is Kind.SIMULATED:
         return False
     lower, upper = risk._quantile_bounds(_LEVELS)
     return bool(upper.min() + 8 * risk._accuracy.slack(upper).min() < lower.max())
+
+
+def _varies_with_any_part(node: Risk) -> bool:
+    """Whether the other parts cannot offset one that varies."""
+    if isinstance(node, DependentSum):
+        return node.dependence._traits.fills_corners
+    return isinstance(node, Affine | Mixture | IndependentSum | ComonotonicSum)
 
 
 def knows_which_vary(risks: Iterable[Risk]) -> bool:

@@ -167,3 +167,9 @@ def test_no_proof_changes_when_the_estimates_are_spoiled(seed, unspoiled, monkey
         total.quantile(0.5)
     assert np.count_nonzero(spoiled) >= 9 and Relation.LESS in right
     assert proofs(totals, rivals) == right
+
+
+def test_a_simulated_total_varies_if_its_terms_cannot_cancel():
+    lines = P([stats.fatiguelife(0.5), stats.fatiguelife(1), stats.fatiguelife(2)])
+    total = lines.with_dependence(Gaussian(-0.2)).total()
+    assert is_proven_less(P([total, N(0, 1)]), P([total, N(0, 1)]).with_dependence(Gumbel(2)))
