@@ -72,6 +72,29 @@ def test_columns_stay_in_their_rows(entry, change, names):
     assert ENTRIES[entry](frame, names).sf(x) == pytest.approx(ENTRIES[entry](plain, None).sf(x))
 
 
+@pytest.mark.parametrize("change", CHANGES)
+@pytest.mark.parametrize("entry", ENTRIES)
+def test_tables_that_went_through_parquet(entry, change, tmp_path):
+    frame, x, path = CHANGES[change](FRAME), [0, 5, 35, 105], tmp_path / "book.parquet"
+    frame.rename_axis(None).to_parquet(path)
+    right = ENTRIES[entry](frame, "name").sf(x)
+    for table in (pd.read_parquet(path), pl.read_parquet(path)):
+        if entry in ("a point", "mixture") and isinstance(table, pl.DataFrame):
+            table = {name: table[name].to_numpy() for name in table.columns}
+        assert ENTRIES[entry](table, "name").sf(x) == pytest.approx(right)
+
+
+@pytest.mark.parametrize("names", ["name", "id"])
+@pytest.mark.parametrize("change", CHANGES)
+def test_a_matrix_follows_its_labels(change, names):
+    frame = CHANGES[change](FRAME)
+    loadings, labels = frame["loading"].to_numpy(), frame[names].tolist()
+    matrix = np.where(np.eye(len(frame)), 1, np.outer(loadings, loadings))
+    shuffled = pd.DataFrame(matrix, labels, labels).iloc[::-1, np.roll(range(len(frame)), 1)]
+    own = book(frame, names)
+    assert own.with_dependence(Gaussian(shuffled)) == own.with_dependence(Gaussian(matrix))
+
+
 def test_loadings_of_a_sorted_frame():
     frame = pd.DataFrame({"amount": [1, 10, 100], "chance": 0.1, "loading": [0, 0.9, 0.9]})
     total = ENTRIES["loadings"](frame.sort_values("amount", ascending=False), None)
