@@ -312,7 +312,7 @@ class FactorLattices:
         alone = [t.risk._stop_loss(np.array([t.origin + top]))[0] for t in self.terms]
         sums = [np.bincount(own.indices, own.data, own.shape[1]) for own in matrices]
         capped = self._mixed(sums)[stretch.nodes] @ stretch.weights
-        return float(self.copies @ alone + stretch.step * max(capped - sf.sum(), 0.0))
+        return float(self.copies @ alone + stretch.step * max(float(capped - sf.sum()), 0.0))
 
     def _lowest(self) -> LowestAtom:
         depths, error = np.zeros(len(self.weights)), 0.0

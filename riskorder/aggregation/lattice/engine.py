@@ -31,7 +31,7 @@ class SpreadColumns(Engine):
     def suits(self) -> bool:
         if not isinstance(self.dependence, Independent) or not (own := self.marginals.summands):
             return False
-        return not self.marginals.separate or own.size > _FEW >= own.laws.sizes.mean()
+        return not self.marginals.separate or own.size > _FEW >= float(own.laws.sizes.mean())
 
     def law(self, facts: Facts) -> Risk:
         summands = self.marginals.summands

@@ -78,11 +78,11 @@ def _with_facts(table: Table, draft: AtomsAndTail, far: FarTail | None) -> Atoms
 def _check(draft: AtomsAndTail, sources: Sequence[ErrorSource], method: str) -> None:
     """Refuse to fit atoms whose mass or mean contradicts the facts: the engine has failed."""
     body, facts, first = draft.body, draft.facts, draft.body.values[:1]
-    holds = abs(body.probabilities.sum() - 1) < 1e-6 and np.isfinite(body.support()).all()
+    holds = bool(abs(body.probabilities.sum() - 1) < 1e-6 and np.isfinite(body.support()).all())
     if holds and math.isfinite(facts.mean):
         gap = abs(body.mean() + draft._premium_at_end - facts.mean)
         gap -= facts.mean_error + _NOISE * body._mean_rounding / EPS
-        holds = gap <= 0 or gap <= 2 * np.max(draft._errors_from(sources, first))
+        holds = gap <= 0 or gap <= 2 * float(np.max(draft._errors_from(sources, first)))
     if not holds:
         raise ConvergenceError(
             f"the computed law ({method}) contradicts its known mean of {facts.mean:.10g}; pass "
