@@ -73,7 +73,7 @@ def short_counts(a: Risk, b: Risk, order: Order, _: Prover) -> Outcome:
     return Holds(f"{text}; {means}", True) if holds else Miss(means, 2)
 
 
-def _number_and_claim(risk: Risk) -> tuple[Risk, Risk] | None:
+def number_and_claim(risk: Risk) -> tuple[Risk, Risk] | None:
     """Of a compound risk that is not a table: computation is as sure then."""
     claims = None if is_table(risk) else risk._claims
     return claims and (claims.number, claims.claim)
@@ -82,7 +82,7 @@ def _number_and_claim(risk: Risk) -> tuple[Risk, Risk] | None:
 @RULES.add("Order survives compounding", f"{TEXTBOOK}, Theorems 1.A.4, 3.A.13 and 4.A.9")
 def compounds(a: Risk, b: Risk, order: Order, known: Prover) -> Outcome:
     """The counts are ordered, and so are the claims. Different counts need claims of at least 0."""
-    first, second = _number_and_claim(a), _number_and_claim(b)
+    first, second = number_and_claim(a), number_and_claim(b)
     if not (first and second):
         return None
     if not (numbers := known(first[0], second[0], order)):

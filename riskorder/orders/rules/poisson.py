@@ -18,12 +18,13 @@ from riskorder.orders.rules.base import (
     RiskRules,
     Rules,
 )
+from riskorder.orders.rules.counts import number_and_claim
 from riskorder.orders.terms import Order
 from riskorder.portfolio.portfolio import Portfolio
 from riskorder.risks.base import Risk, is_constant
 from riskorder.risks.combinations.mixture import Mixture
 from riskorder.risks.computed import tabulated
-from riskorder.risks.discrete import constant, is_table
+from riskorder.risks.discrete import constant
 from riskorder.risks.scipy.discrete import count_family
 from riskorder.sums.compound import compound
 from riskorder.values import tally
@@ -34,18 +35,16 @@ _MOST_MERGED = 200  # different claims, which a mixture matches one against the 
 
 
 def _rate_and_claim(risk: Risk) -> tuple[float, Risk] | None:
-    claims = None if is_table(risk) else risk._claims
-    if not (claims and (count := count_family(claims.number))) or count.contagion:
+    parts = number_and_claim(risk)
+    if not (parts and (count := count_family(parts[0]))) or count.contagion:
         return None
-    return count.mean, claims.claim
+    return count.mean, parts[1]
 
 
 def _merged(book: Portfolio) -> Risk | None:
     """One compound Poisson risk with the law of the total."""
-    from scipy import stats  # slow to import
-
-    kinds = tally(book._marginals.separate)
-    if not (book._layout.is_independent and 0 < len(kinds) <= _MOST_MERGED):
+    kinds = tally(book._marginals.separate) if book._layout.is_independent else []
+    if not 0 < len(kinds) <= _MOST_MERGED:
         return None
     rates, claims = [], []
     for risk, copies in kinds:
@@ -55,6 +54,8 @@ def _merged(book: Portfolio) -> Risk | None:
         claims.append(own[1])
     if len(book._marginals) == 1:
         return book._marginals[0]
+    from scipy import stats  # slow to import, so only once there is something to merge
+
     rate = math.fsum(rates)
     claim = tabulated(Mixture(claims, np.divide(rates, rate))) if claims[1:] else claims[0]
     return compound(stats.poisson(rate), claim)
