@@ -40,14 +40,15 @@ class DampedTransform:
         return np.asarray(-self.rate - 2j * math.pi / self.size * frequencies)
 
     def _along(self, array: NDArray[Any]) -> Array:
-        return self.factors if array.ndim == 1 else self.factors[:, None]
+        factors = self.factors[: len(array)]
+        return factors if array.ndim == 1 else factors[:, None]
 
     def forward(self, terms: Array) -> Complexes:
         return np.asarray(fft.rfft(terms * self._along(terms), self.size, axis=0))
 
     def backward(self, spectrum: Complexes) -> Array:
         terms = fft.irfft(spectrum, self.size, axis=0)[: self.count]
-        return np.asarray(terms / self._along(spectrum))
+        return np.asarray(terms / self._along(terms))
 
     def of_weights(self, h: Array) -> Complexes:
         """The transform of a function h of the sum that is 0 from the top on, for `means`."""
@@ -56,4 +57,4 @@ class DampedTransform:
     def means(self, product: Complexes) -> Array:
         """E h(k + S) at each point k, from the product of the transforms of h and of S."""
         means = fft.irfft(product.conj(), self.size, axis=0)[: self.count]
-        return np.asarray(means * self._along(product))
+        return np.asarray(means * self._along(means))

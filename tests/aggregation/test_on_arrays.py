@@ -94,6 +94,18 @@ def test_sums_from_survival_functions():
         assert found[:, 0] == pytest.approx(right, abs=1e-7)
 
 
+def test_short_survival_functions_are_added_on_short_lattices():
+    rng, count = np.random.default_rng(0), 1024
+    laws = [rng.dirichlet(np.ones(size)) for size in [2, 3, 9, 40, 100, 250, 700] * 3]
+    sums = SurvivalSums(count)
+    terms = [(tails(law)[:, None], 1 + i % 2) for i, law in enumerate(laws)]
+    right = tails(convolved(laws + laws[1::2]))[:count]
+    assert sums.backward(sums.total(terms))[:, 0] == pytest.approx(right, abs=1e-11)
+    terms, right = terms[:4], tails(convolved(laws[:4] + laws[1:4:2]))
+    found = sums.backward(sums.total(terms))[:, 0]
+    assert found == pytest.approx(np.pad(right, (0, count - len(right))), abs=1e-12)
+
+
 def test_each_policy_left_out():
     amounts, chances = np.array([3, 5, 8, 13]), np.array([0.1, 0.3, 0.2, 0.05])
     values, masses = np.outer(amounts, [0.0, 1]).ravel(), np.c_[1 - chances, chances].ravel()

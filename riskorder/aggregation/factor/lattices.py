@@ -53,6 +53,7 @@ _SHALLOW = 1e-5  # a rounding of 1e-11 is then a millionth of any probability
 _WORTH_THINNING = 3e6  # risks times nodes times points, from which that saves time
 _SHARPER = 1.5  # a skewed law is steeper than its deviation shows
 _BLUR = 0.1  # the most by which a pilot's spreading changes a probability
+_TILTS = 3.0 ** np.arange(1, 7)  # the best tilt is about the number of terms that matter
 _BATCH = 2**15  # lattice points times nodes, which stay in the cache
 _CUTS = Levels.from_logits(np.r_[-8:18:0.5])  # at which a risk's movement is measured
 
@@ -107,11 +108,13 @@ class FactorLattices:
         sure = [risk.support()[0] for risk in risks if is_constant(risk)]
         self.origin = math.fsum([*sure, *(self.copies * [term.origin for term in self.terms])])
         self.whole = float(self.copies @ [t.risk.support()[1] - t.origin for t in self.terms])
+        self._known_marks: dict[tuple[bytes, float], Array] = {}
         self.marks = [self._marks(term, term.levels) for term in self.terms]
         cuts = np.array([t.risk._levels(t.risk._quantile(_CUTS))[:2] for t in self.terms])
         leaders = np.array([term.members[0] for term in self.terms])
         probes = Probes(leaders, Levels(cuts[:, 0], cuts[:, 1]), self.copies.astype(np.float64))
-        self.panels = list(panels(factor, np.hstack(self.marks), probes, COARSE))
+        distinct = np.hstack(list(self._known_marks.values()))
+        self.panels = list(panels(factor, distinct, probes, COARSE))
         self.weights = np.concatenate([panel.weights for panel in self.panels])
 
     @classmethod
@@ -132,7 +135,12 @@ class FactorLattices:
         return lattices if fits else None
 
     def _marks(self, term: ConditionalTerm, levels: Levels) -> Array:
-        return self.factor.marks(levels, np.full(len(levels.above), term.members[0]))
+        members = np.full(len(levels.above), term.members[0])
+        kind = float(self.factor.kinds(np.array(term.members[:1]))[0])
+        key = np.append(levels.below, levels.above).tobytes(), kind
+        if key not in self._known_marks:
+            self._known_marks[key] = self.factor.marks(levels, members)
+        return self._known_marks[key]
 
     def _given(self, marks: Array) -> Array:
         return np.hstack(
@@ -216,11 +224,13 @@ class FactorLattices:
         step, cells = top / _PILOT_POINTS, np.arange(_PILOT_POINTS)
         matrices = [term.spreading(step, _PILOT_POINTS) for term in self.terms]
         powers = np.array([np.full(len(cells), step), step**2 * (2 * cells + 1), cells == 0])
-        maps = [(matrix.T @ powers.T).T for matrix in matrices]
-        means, squares, passing = self._mixed(maps)[:, nodes]
-        # A sum of risks of at least 0 falls short of its mean by t with a chance under
-        # exp(-t^2 / (2 squares)). Where that is below the rounding, the survival is 1.
-        is_open = means - top < np.sqrt(2 * 25 * squares)
+        falls = -np.diff(np.exp(-np.outer(_TILTS, np.arange(_PILOT_POINTS + 1) / _PILOT_POINTS)))
+        powers = np.vstack([powers, falls]).T
+        maps = [(matrix.T @ powers[: matrix.shape[0]]).T for matrix in matrices]
+        means, squares, passing, *tilted = self._mixed(maps)[:, nodes]
+        # By Chernoff's bound, the log of the chance of staying below the top is at most t less the
+        # sum of E(1 - exp(-t X / top)). Where that chance is below the rounding, the survival is 1.
+        is_open = (np.array(tilted) - _TILTS[:, None]).max(axis=0) < 25
         rows, live = np.ones((_PILOT_POINTS, len(nodes))), np.flatnonzero(is_open)
         sums, variances = SurvivalSums(_PILOT_POINTS), squares - self.copies.sum() * step**2 / 3
         for some in np.array_split(live, len(live) * _PILOT_POINTS // _BATCH + 1):

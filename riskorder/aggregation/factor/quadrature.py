@@ -45,10 +45,15 @@ class Probes(NamedTuple):
         counts = np.full(_PROBES, self.counts.sum() / _PROBES)
         return Probes(self.members[at], self.levels.select(at), counts)
 
-    def marks(self, factor: Factor) -> Array:
+    def distinct_marks(self, factor: Factor) -> tuple[Array, Array]:
+        """The marks and counts, with one probe for all those whose marks agree to nine digits."""
         below, above = self.levels[:2]
         members = np.repeat(self.members, below.shape[1])
-        return factor.marks(Levels(below.ravel(), above.ravel()), members)
+        marks = factor.marks(Levels(below.ravel(), above.ravel()), members)
+        each = marks.reshape(len(marks), *below.shape)
+        keys = each.transpose(1, 0, 2).reshape(len(below), -1).round(9)
+        _, first, which = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        return each[:, first].reshape(len(marks), -1), np.bincount(which.ravel(), self.counts)
 
 
 class Panel(NamedTuple):
@@ -79,7 +84,7 @@ def panels(
 ) -> Iterator[Panel]:
     """A quadrature for the risks with these `marks`, in panels of at most `width` states."""
     probes = probes.thinned()
-    cuts, count = probes.marks(factor), float(probes.counts.sum())
+    (cuts, counts), count = probes.distinct_marks(factor), float(probes.counts.sum())
     for share, single in factor.given_scale(marks, count, precision):
         own = precision._replace(rarity=min(precision.rarity / share, 1e-4))
         span = single.span(marks, precision.depth + 10)
@@ -90,7 +95,7 @@ def panels(
         # Closer at the ends, where a bounded factor can take a chance to 0.
         angles = np.linspace(0, math.pi, _PILOT + int(2 * (high - low)))
         pilot = (low + high) / 2 - (high - low) / 2 * np.cos(angles)
-        distances = _distances(single, cuts, probes.counts, pilot)
+        distances = _distances(single, cuts, counts, pilot)
         fastest = float((distances / np.maximum(np.diff(pilot), (high - low) / 1e3)).max())
         # That several rare claims come together turns faster than the law as a whole moves.
         states, weights = single.measure(max(fastest, math.sqrt(min(count, 10))), own)

@@ -48,7 +48,7 @@ def split_on_lattices(lattices: FactorLattices, g: Distortion) -> list[Distortio
             nodes = stretch.nodes[some]
             each = sums.given_each(list(lattices.conditional(nodes, matrices)), h - beyond)
             for i, (given, matrix) in enumerate(zip(each, matrices)):
-                rises = matrix.T @ np.diff(given, axis=0, append=0.0)
+                rises = matrix.T @ np.diff(given, axis=0, append=0.0)[: matrix.shape[0]]
                 means = beyond * (not is_first) + given[0] + np.cumsum(rises[:-1], axis=0)
                 masses = -np.diff(lattices.heights[i].take(nodes, axis=1), axis=0)
                 weights[i] += (means * masses) @ lattices.weights[nodes]

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from riskorder.numerics.atoms import run_starts
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import Array
 from riskorder.risks.base import Risk
@@ -21,6 +22,7 @@ from riskorder.risks.slices import LEVEL_MESH, edges_of, mean_sf
 from riskorder.values import remembered
 
 LEFT_RARITY = 1e-12  # to which left tails are followed
+_RIGHT_RARITY = 1e-20  # of the chance of a claim: 1e-9 of the least probability that lattices give
 
 
 class ConditionalTerm(NamedTuple):
@@ -32,6 +34,7 @@ class ConditionalTerm(NamedTuple):
     edges: Array  # from the origin on
     means: Array  # of the survival function, between the edges
     levels: Levels  # from 0 to 1
+    reach: float  # from the origin to where the risk counts as ended
 
     @classmethod
     def of(cls, risk: Risk, members: list[int]) -> ConditionalTerm:
@@ -50,12 +53,19 @@ class ConditionalTerm(NamedTuple):
             mesh = Levels(np.append(first.below, mesh.below), np.append(first.above, mesh.above))
         levels = Levels(np.r_[0.0, mesh.below, 1.0], np.r_[1.0, mesh.above, 0.0])
         edges = np.append(origin, edges[edges > origin])
-        return cls(risk, [], origin, edges, mean_sf(risk, edges[:-1], edges[1:]), levels)
+        reach = risk._exceeded_with(max(_RIGHT_RARITY * float(first.above[0]), 1e-290)) - origin
+        return cls(risk, [], origin, edges, mean_sf(risk, edges[:-1], edges[1:]), levels, reach)
 
     def spreading(self, step: float, count: int) -> Any:
-        """The matrix from conditional survival at the levels to its mean in each lattice cell."""
+        """The matrix from conditional survival at the levels to its mean in each lattice cell.
+
+        It has no rows for the cells beyond the risk's reach.
+        """
+        count = int(min(count, max(self.reach, 0.0) / step + 2))
         lattice = self.origin + step * np.arange(count + 1)
-        edges = np.union1d(lattice, self.edges[self.edges < lattice[-1]])
+        edges = np.append(lattice, self.edges[self.edges < lattice[-1]])
+        edges.sort(kind="stable")  # which merges the two sorted runs
+        edges = edges[run_starts(edges)]
         # Only the cells that the lattice cuts need their means anew.
         at, ends = (
             np.searchsorted(self.edges, edges[:-1], "right") - 1,
@@ -70,4 +80,6 @@ class ConditionalTerm(NamedTuple):
         entries = np.column_stack([widths * shares, widths * (1 - shares)]).ravel()
         starts = 2 * np.append(np.searchsorted(edges, lattice[:-1]), len(widths))
         columns = np.column_stack([upper - 1, upper]).ravel()
-        return sparse.csr_array((entries, columns, starts), (count, len(levels)))
+        matrix = sparse.csr_array((entries, columns, starts), (count, len(levels)))
+        matrix.sum_duplicates()
+        return matrix
