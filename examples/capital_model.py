@@ -30,7 +30,7 @@ CAPITAL = TailValueAtRisk(0.995)
 
 
 def main():
-    graph = ro.OrderGraph(scenarios)
+    graph = ro.OrderGraph(scenarios, levels=(0.9, 0.999))
     print(f"{'in millions':18}{'capital':>9}{'benefit':>9}", *(f"{name:>9}" for name in lines))
     for name, book in scenarios.items():
         figures = book.total().certainty_equivalent(CAPITAL), book.diversification(CAPITAL)
@@ -40,8 +40,8 @@ def main():
             *(f"{x / 1e6:8.1f}" for x in figures),
             *(f"{x / 1e6:9.1f}" for x in shares),
         )
-    print(graph.explain("base", "stressed"))
-    print("Nothing is proven safer than:", ", ".join(graph.safest()))
+    print(graph.explain("Gumbel", "Clayton, turned"))
+    print("Riskiest from one year in 10 to one in 1,000:", *graph.riskiest())
     return graph
 
 

@@ -43,3 +43,7 @@ apart, together = (
 )
 print(f"An annual cover of 100m in excess of 50m costs {apart:,.0f} with separate storms,")
 print(f"and {together / apart - 1:.0%} more with shared ones.")
+
+
+for stretch in graph.riskiest_by_level((0.9, 0.999)):
+    print(f"Riskiest from level {stretch.start} to {stretch.stop}:", *stretch.names)

@@ -26,6 +26,7 @@ from riskorder.errors import (
     UndecidedError,
     UnknownNameError,
 )
+from riskorder.graph.leaders import LevelStretch
 from riskorder.graph.order_graph import OrderGraph
 from riskorder.inference.dominance import DominanceTest, dominance_test
 from riskorder.orders.compare import compare, precedes
@@ -74,6 +75,7 @@ __all__ = [
     "JointMomentClass",
     "JointSample",
     "JointTable",
+    "LevelStretch",
     "Lognormal",
     "LossAndGain",
     "LossAndGainBounds",

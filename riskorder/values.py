@@ -91,8 +91,9 @@ def tally(items: Iterable[Any]) -> list[tuple[Any, int]]:
     return list(counts.values())
 
 
-def remembered(value: _Value, function: Callable[[_Value], _Result]) -> _Result:
+def remembered(value: _Value, function: Callable[..., _Result], *more: object) -> _Result:
     """A costly function of a value, which the value keeps. Many scenarios share a marginal."""
-    if (key := function.__qualname__) not in vars(value):
-        vars(value)[key] = function(value)
-    return cast(_Result, vars(value)[key])
+    known = vars(value).setdefault(function.__qualname__, {})
+    if more not in known:
+        known[more] = function(value, *more)
+    return cast(_Result, known[more])

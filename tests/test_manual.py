@@ -15,8 +15,8 @@ PAGES = [
 ]
 BLOCK = re.compile(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", re.DOTALL)
 LAST_WORDS = {
-    "capital_model": "safer than: independent, Student t",
-    "catastrophe_regions": "more with shared ones.",
+    "capital_model": "one in 1,000: Clayton, turned",
+    "catastrophe_regions": "Riskiest from level 0.9 to 0.999: comonotonic",
     "credit_portfolio": "Riskiest: correlation 0.2",
     "gerber_portfolio": "without situation 5: 3 and 4",
     "losses_by_line": "Riskiest: comonotonic",

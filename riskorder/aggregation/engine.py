@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import abc
 from collections.abc import Sequence
-from typing import NamedTuple, TypeAlias
+from typing import ClassVar, NamedTuple, TypeAlias
 
 import attrs
 
@@ -24,11 +24,14 @@ Shares: TypeAlias = Sequence[Distortion] | Array
 
 
 class Settings(NamedTuple):
-    """What a user may choose. An engine ignores what does not apply to it."""
+    """What a caller may choose. An engine ignores what does not apply to it."""
 
     seed: int = 0
     size: int | None = None  # the least number of draws
     step: float | None = None  # of a lattice
+    fineness: float = (
+        1.0  # about how many times finer than usual its lattices are; see `sums.rerun`
+    )
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -38,6 +41,9 @@ class Engine(abc.ABC):
     marginals: Marginals
     dependence: Dependence
     settings: Settings
+
+    #: Whether its bounds hold a fixed allowance for a quadrature, which its run does not check.
+    has_allowance: ClassVar[bool] = False
 
     @abc.abstractmethod
     def suits(self) -> bool:

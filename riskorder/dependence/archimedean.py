@@ -39,7 +39,7 @@ def _as_tau(tau: Scalar, negative: bool = False) -> float:
     return value
 
 
-@attrs.frozen(slots=False, init=False)
+@attrs.frozen(slots=False, init=False, repr=False)
 class Archimedean(Copula):
     """An exchangeable copula that grows in correlation order with theta."""
 
@@ -56,6 +56,9 @@ class Archimedean(Copula):
                 f"theta is {self.theta:g}: {type(self).__name__} needs at least "
                 f"{self._INDEPENDENT:g}, which is independence; Frank and Gaussian can be negative"
             )
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(theta={self.theta:.6g})"
 
     def survival(self) -> Copula:
         """The copula turned around, so that it joins large losses as this one joins small ones."""
@@ -141,7 +144,7 @@ class _Asymmetric(Archimedean):
         return u.below * (-np.expm1(-excess) if any(above) else np.exp(-excess))
 
 
-@attrs.frozen(slots=False, init=False)
+@attrs.frozen(slots=False, init=False, repr=False)
 class Clayton(_Asymmetric):
     """The Clayton copula, for theta from 0 (independence): small losses come together."""
 
@@ -171,7 +174,7 @@ class Clayton(_Asymmetric):
         return np.asarray(np.exp(-np.logaddexp(0, log_ratio) / self.theta))
 
 
-@attrs.frozen(slots=False, init=False)
+@attrs.frozen(slots=False, init=False, repr=False)
 class Gumbel(_Asymmetric):
     """The Gumbel copula, for theta from 1 (independence): large losses come together."""
 
@@ -208,7 +211,7 @@ def _frank_tau(theta: float) -> float:
     return math.copysign(1 - 4 / size * (1 - float(debye[0][0]) / size), theta)
 
 
-@attrs.frozen(slots=False, init=False)
+@attrs.frozen(slots=False, init=False, repr=False)
 class Frank(Archimedean):
     """The Frank copula, with no tail dependence. Theta 0 is independence.
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Sequence
 from typing import Any, Self
 
@@ -14,7 +15,7 @@ from riskorder.inputs import arguments
 from riskorder.inputs.labels import Named, is_default
 from riskorder.inputs.tables import read_table, weighted_rows
 from riskorder.numerics.types import Array, Integers, Numbers
-from riskorder.risks.accuracy import SAMPLED, TYPED
+from riskorder.risks.accuracy import Accuracy
 from riskorder.risks.base import Risk
 from riskorder.risks.discrete import DiscreteRisk, from_atoms
 from riskorder.risks.equality import same_law
@@ -33,6 +34,7 @@ class JointSample(Dependence):
     rows: Array = attrs.field(eq=array_key)
     probabilities: Array = attrs.field(eq=array_key)
     _labels: tuple[Hashable, ...] | None = attrs.field(eq=False)
+    _size: float = attrs.field(eq=False)  # see `Accuracy.sample_size`
 
     def __init__(
         self, table: Any, weights: Numbers | None = None, periods: int | None = None
@@ -42,17 +44,17 @@ class JointSample(Dependence):
         self._fill(_labels=None if is_default(names) else names)
 
     @classmethod
-    def _of_rows(cls, rows: Array, masses: Array) -> Self:
+    def _of_rows(cls, rows: Array, masses: Array, size: float) -> Self:
         sample = object.__new__(cls)
-        sample._keep(rows, masses)
+        sample._keep(rows, masses, size)
         return sample
 
-    def _keep(self, rows: Array, masses: Array) -> None:
+    def _keep(self, rows: Array, masses: Array, size: float = math.inf) -> None:
         order = np.lexsort((masses, *rows.T[::-1]))
         rows = rows[order]
         starts = np.flatnonzero(np.append(True, (rows[1:] != rows[:-1]).any(axis=1)))
         self._fill(rows=rows[starts], probabilities=np.add.reduceat(masses[order], starts))
-        self._fill(_labels=None)
+        self._fill(_labels=None, _size=size)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({len(self.rows):,} outcomes of {self.rows.shape[1]} risks)"
@@ -60,9 +62,9 @@ class JointSample(Dependence):
     @cached_property
     def marginals(self) -> tuple[DiscreteRisk, ...]:
         """The law of each column."""
-        accuracy = TYPED if isinstance(self, JointTable) else SAMPLED
         return tuple(
-            from_atoms(column.copy(), self.probabilities, accuracy) for column in self.rows.T
+            from_atoms(column.copy(), self.probabilities, Accuracy(sample_size=self._size))
+            for column in self.rows.T
         )
 
     @cached_property
@@ -88,7 +90,7 @@ class JointSample(Dependence):
         return self
 
     def _reordered(self, order: Integers) -> Dependence:
-        return self._of_rows(self.rows[:, order], self.probabilities)
+        return self._of_rows(self.rows[:, order], self.probabilities, self._size)
 
     def _table(self, risks: Sequence[DiscreteRisk]) -> Table:
         return self._outcomes

@@ -9,7 +9,7 @@ import networkx as nx
 
 from riskorder.readable import labels, printable, shortened
 
-_LINE_STYLES = {"theorem": "solid", "exact": "dashed", "numerical": "dotted"}
+_LINE_STYLES = {"theorem": "solid", "exact": "dashed", "enclosed": "bold", "numerical": "dotted"}
 
 
 def _names(graph: nx.DiGraph[Any], node: Hashable) -> tuple[Hashable, ...]:

@@ -14,14 +14,16 @@ import numpy as np
 from riskorder.display import html_table
 from riskorder.errors import InvalidInputError, TooLargeError
 from riskorder.graph import export
+from riskorder.graph.leaders import Leaders, LevelStretch
 from riskorder.graph.measures import Measure, Measures, check_measure, labelled, measured, usual
+from riskorder.graph.range_relations import RangeRelations
 from riskorder.graph.relations import Relations, cells, covers
 from riskorder.graph.saved import file
 from riskorder.graph.saved.file import PathLike
-from riskorder.graph.work import Work
+from riskorder.graph.work import Work, try_total
 from riskorder.inputs.arguments import as_list
 from riskorder.inputs.shown import shown
-from riskorder.numerics.types import Mask
+from riskorder.numerics.types import Mask, Numbers
 from riskorder.orders.compare import (
     OrderLike,
     Question,
@@ -30,9 +32,11 @@ from riskorder.orders.compare import (
     as_scenario,
     total_of,
 )
-from riskorder.orders.comparison import ORDER_NAMES, Comparison
+from riskorder.orders.comparison import Comparison
 from riskorder.orders.correlation import as_pair, check_marginals
-from riskorder.orders.terms import Basis, Order, Relation, as_order
+from riskorder.orders.explanation import over_levels
+from riskorder.orders.ranges.levels import LevelRange, as_range
+from riskorder.orders.terms import ORDER_NAMES, Basis, Order, Relation, as_order
 from riskorder.portfolio.names import unknown_name
 from riskorder.risks.base import Risk
 
@@ -55,6 +59,8 @@ class OrderGraph:
         As for `compare`.
     numerical
         Also admit relations that rest on numerical evidence. They are marked, and never chained.
+    levels
+        As for `compare`: order the scenarios over this range of levels only.
     executor
         Computes the totals that are needed. It is not kept.
     progress
@@ -75,18 +81,32 @@ class OrderGraph:
         order: OrderLike = "stop_loss",
         numerical: bool = False,
         *,
+        levels: Numbers | None = None,
         executor: Executor | None = None,
         progress: bool = False,
     ) -> None:
         self._numerical = bool(numerical)
         self._scenarios: dict[Hashable, Scenario] = {}
-        self._settled = Relations(as_order(order))
+        kind = as_order(order)
+        self._settled = (
+            Relations(kind) if levels is None else RangeRelations(kind, as_range(levels, kind))
+        )
         self.update(scenarios, executor=executor, progress=progress)
 
     @property
     def order(self) -> Order:
         """The order that the scenarios are compared in."""
         return self._settled.order
+
+    @property
+    def levels(self) -> tuple[float, float] | None:
+        """The range of levels that they are compared over, or None for the whole order."""
+        span = self._settled.span
+        return (span.start, span.stop) if span else None
+
+    @property
+    def _order_name(self) -> str:
+        return ORDER_NAMES[self.order] + (f", {over_levels(self.levels)}" if self.levels else "")
 
     @property
     def names(self) -> tuple[Hashable, ...]:
@@ -159,9 +179,7 @@ class OrderGraph:
             raise unknown_name("scenario", name, self._scenarios) from None
 
     def __repr__(self) -> str:
-        return (
-            f"OrderGraph({len(self):,} scenario{'s' * (len(self) != 1)}, {ORDER_NAMES[self.order]})"
-        )
+        return f"OrderGraph({len(self):,} scenario{'s' * (len(self) != 1)}, {self._order_name})"
 
     def _repr_html_(self) -> str:
         diagram, riskiest = self.hasse(), set(self.riskiest())
@@ -207,7 +225,7 @@ class OrderGraph:
         return tuple(itertools.compress(self._scenarios, chosen))
 
     def _numerical_edges(self) -> list[tuple[int, int]]:
-        return self._relations.apparent_edges() if self._numerical else []
+        return self._relations.apparent_edges(half_proven=not self._numerical)
 
     def _admitted_evidence(self) -> list[tuple[int, int]]:
         equal = self._relations.evidence(Relation.EQUAL) if self._numerical else []
@@ -235,6 +253,27 @@ class OrderGraph:
         """All scenarios that none (of `among`) is known to be safer than, in the order added."""
         return self._extremes(among, 0)
 
+    def riskiest_by_level(self, levels: Numbers = (0.5, 0.999)) -> tuple[LevelStretch, ...]:
+        """Which scenario has the largest tail value-at-risk, on each stretch of these levels.
+
+        The stretches rise, and cover the range. Each names one scenario, or the few that tie or
+        that the errors cannot tell apart. Those include the sampling error of a scenario that was
+        made from a sample.
+
+        Examples
+        --------
+        >>> import riskorder as ro
+        >>> graph = OrderGraph({"steady": ro.Normal(10, 1), "volatile": ro.Normal(8, 2)})
+        >>> [(round(own.stop, 4), own.names) for own in graph.riskiest_by_level()]
+        [(0.942, ('steady',)), (0.999, ('volatile',))]
+        """
+        return self._leaders(as_range(levels)).stretches
+
+    def _leaders(self, span: LevelRange) -> Leaders:
+        scenarios, known = list(self._scenarios.values()), self._settled._totals
+        totals = [known.get(i) or try_total(scenario) for i, scenario in enumerate(scenarios)]
+        return Leaders(self.names, scenarios, totals, span)
+
     def riskier_than(self, name: Hashable) -> tuple[Hashable, ...]:
         """The scenarios that are strictly riskier than this one."""
         [i] = self._indices([name])
@@ -248,7 +287,8 @@ class OrderGraph:
     def compare(self, a: Hashable, b: Hashable) -> Comparison:
         """How scenario `a` stands to scenario `b`."""
         i, j = self._indices([a, b])
-        found = Question(self[a], self[b], self.order).with_remarks(self._comparison(i, j))
+        question = Question(self[a], self[b], self.order, self._settled.span)
+        found = question.with_remarks(self._comparison(i, j))
         return attrs.evolve(found, names=(f"'{a}'", f"'{b}'"))
 
     def _comparison(self, i: int, j: int) -> Comparison:
@@ -266,10 +306,13 @@ class OrderGraph:
             for low, high, step in steps
         )
         relation = Relation.EQUAL if up and down else Relation.LESS if up else Relation.GREATER
-        basis = (
-            Basis.THEOREM if all(step.basis is Basis.THEOREM for *_, step in steps) else Basis.EXACT
-        )
-        return Comparison(self.order, relation, basis, (*reasons, "The order is transitive."))
+        used = {step.basis for *_, step in steps}
+        basis = next((own for own in (Basis.ENCLOSED, Basis.EXACT) if own in used), Basis.THEOREM)
+        reasons = *reasons, "The order is transitive."
+        if not self.levels or brief:
+            return Comparison(self.order, relation, basis, reasons, levels=self.levels)
+        gaps = relations.computed(i, j)
+        return attrs.evolve(gaps, relation=relation, basis=basis, reasons=reasons)
 
     def explain(self, a: Hashable, b: Hashable) -> str:
         """The verdict on two scenarios, with its chain of reasons."""
@@ -384,17 +427,26 @@ class OrderGraph:
         """Every relation, or the Hasse diagram, as GraphML text with the reasons."""
         return export.to_graphml(self.hasse() if hasse else self.to_networkx())
 
-    def to_html(self, measures: Measures | None = None, *, title: str = "Order of risks") -> str:
+    def to_html(
+        self,
+        measures: Measures | None = None,
+        *,
+        title: str = "Order of risks",
+        baseline: Hashable | None = None,
+    ) -> str:
         """A report: one page that needs no other file, and has no scripts.
 
-        It has the answer, the Hasse diagram, the measures with their bounds, the curves, each proof
-        and what stayed undecided. Without the ``plot`` extra it has no figures. `measures` are as
-        for `table`; the default ones are at level 0.995.
+        It opens with the riskiest scenario over the graph's levels, or else from 0.9 to 0.999, and
+        compares it with the `baseline`: by default a scenario that is called "base", or else the
+        first other one. Then come the measures with their bounds, the allocations, the curves, the
+        Hasse diagram, each proof and what stayed undecided. Without the ``plot`` extra it has no
+        figures. `measures` are as for `table`; the default ones are at level 0.995.
         """
         from riskorder import __version__
         from riskorder.report.page import page
 
-        return page(self, measures, title, __version__)
+        self._indices([] if baseline is None else [baseline])
+        return page(self, measures, title, baseline, __version__)
 
     def save(self, path: PathLike) -> None:
         """Write the scenarios, by their structure, and the verdicts with their reasons, as JSON.
@@ -427,7 +479,12 @@ class OrderGraph:
         """
         study = file.read(path)
         graph = cls(
-            study.scenarios, study.order, study.numerical, executor=executor, progress=progress
+            study.scenarios,
+            study.order,
+            study.numerical,
+            levels=study.levels,
+            executor=executor,
+            progress=progress,
         )
         file.warn_of_changes(study, graph)
         return graph

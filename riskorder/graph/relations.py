@@ -16,6 +16,7 @@ from riskorder.numerics.types import Mask
 from riskorder.orders.compare import Question, Scenario
 from riskorder.orders.comparison import Comparison, undecided
 from riskorder.orders.computation import EVERY_BREAKPOINT
+from riskorder.orders.ranges.levels import LevelRange
 from riskorder.orders.risks import compare_risks
 from riskorder.orders.rules.base import Books
 from riskorder.orders.rules.matching import prove_matched
@@ -39,6 +40,8 @@ SIGNS = {
 class Relations:
     """What is known about scenarios 0, 1, ... Adding more replaces it and never changes it."""
 
+    span: LevelRange | None = None
+
     def __init__(self, order: Order) -> None:
         self.order = order
         self.scenarios: list[Scenario] = []
@@ -49,8 +52,11 @@ class Relations:
         self.unchained: set[tuple[int, int]] = set()
         self._totals: dict[int, Risk | str] = {}
 
+    def _blank(self) -> Relations:
+        return Relations(self.order)
+
     def extended(self, scenarios: Sequence[Scenario], work: Work) -> Relations:
-        new, old = Relations(self.order), len(self.scenarios)
+        new, old = self._blank(), len(self.scenarios)
         new.scenarios, new.found, new._totals = (
             [*self.scenarios, *scenarios],
             dict(self.found),
@@ -58,13 +64,12 @@ class Relations:
         )
         new.unchained = set(self.unchained)
         if any(len(new._readings(i)) > len(self._readings(i)) for i in range(old)):
-            return Relations(self.order).extended(new.scenarios, work)
+            return self._blank().extended(new.scenarios, work)
         new.precedes, new.screened = (
             np.pad(m, (0, len(scenarios))) for m in (self.precedes, self.screened)
         )
         np.fill_diagonal(new.precedes, True)
-        if len(new.scenarios) >= _MANY and self.order is not Order.CORRELATION:
-            new._screen(old, work)
+        new._screen(old, work)
         firsts, seconds = np.nonzero(np.triu(~new.screened[:, old:], 1 - old))
         # Neighbours first: scenarios often come in order, and transitivity then gives the rest.
         pairs = sorted(zip(firsts.tolist(), (seconds + old).tolist()), key=lambda p: p[1] - p[0])
@@ -143,6 +148,8 @@ class Relations:
         return self._totals[i]
 
     def _screen(self, old: int, work: Work) -> None:
+        if len(self.scenarios) < _MANY or self.order is Order.CORRELATION:
+            return
         small = [i for i, scenario in enumerate(self.scenarios) if screening.is_small(scenario)]
         self._fetch_totals(small, work)
         tables = {
@@ -258,9 +265,15 @@ class Relations:
                     pairs.append((j, i))
         return sorted(pairs)
 
-    def apparent_edges(self) -> list[tuple[int, int]]:
-        """Pairs (lower, higher) that are ordered on numerical grounds only."""
-        if not (edges := self.evidence(Relation.LESS)):
+    def apparent_edges(self, half_proven: bool = False) -> list[tuple[int, int]]:
+        """Pairs (lower, higher) that are ordered on numerical grounds only.
+
+        Those that are `half_proven` are "at most" by a theorem, and only "less" on such grounds.
+        """
+        edges = self.evidence(Relation.LESS) if self.span or not half_proven else []
+        if half_proven:
+            edges = [pair for pair in edges if self.found[min(pair), max(pair)]._at_most]
+        if not edges:
             return []
         # Evidence within its errors can run in a circle; then none of it counts.
         circle = nx.condensation(nx.DiGraph([*edges, *cells(self.precedes)])).graph["mapping"]

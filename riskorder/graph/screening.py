@@ -8,7 +8,7 @@ import numpy as np
 
 from riskorder.numerics.types import Array, Mask
 from riskorder.orders.compare import Scenario
-from riskorder.orders.curves import Band, band
+from riskorder.orders.curves import band
 from riskorder.orders.means import mean_band
 from riskorder.orders.terms import Order
 from riskorder.portfolio.portfolio import Portfolio
@@ -36,9 +36,12 @@ def is_small(scenario: Scenario) -> bool:
     return all(map(is_table, risks)) and sum(len(risk._kinks()) for risk in risks) < 1000
 
 
-def _exceeds(bands: Sequence[Band], first_new: int) -> Mask:
-    """Entry (i, j): curve i is above curve j somewhere. Pairs of old curves are left False."""
-    low, high = (np.array([getattr(b, side) for b in bands]).T.copy() for side in ("low", "high"))
+def exceeds(bands: Sequence[Sequence[Array]], first_new: int = 0) -> Mask:
+    """Entry (i, j): the first curve of i is somewhere above the second curve of j.
+
+    Pairs that are both before `first_new` are left False.
+    """
+    low, high = (np.array([band[side] for band in bands]).T.copy() for side in (0, 1))
     count = len(bands)
     result = np.zeros((count, count), dtype=bool)
     for start in range(0, count, _ROWS):
@@ -57,17 +60,17 @@ def screen(
     Pairs that turn on the left tail or on rounding are left for the full decider.
     """
 
-    def exceeds(curve: str) -> Mask:
-        return _exceeds([band(total, curve, points) for total in totals], first_new)
+    def above(curve: str) -> Mask:
+        return exceeds([band(total, curve, points)[1:] for total in totals], first_new)
 
-    means = _exceeds([mean_band(total) for total in totals], first_new)
+    means = exceeds([mean_band(total)[1:] for total in totals], first_new)
     unequal = means | means.T
     if order is not Order.STOP_LOSS:
-        dominance = exceeds("sf") | exceeds("cdf").T
+        dominance = above("sf") | above("cdf").T
         if order is Order.STOCHASTIC:
             return (dominance & dominance.T) | unequal, ~(dominance | means)
-    higher = exceeds("stop_loss")
-    left_only = exceeds("deficit") & ~higher
+    higher = above("stop_loss")
+    left_only = above("deficit") & ~higher
     plain = (higher | higher.T) & ~(left_only | left_only.T)
     if order is Order.CONVEX:
         return unequal | (plain & dominance & dominance.T), ~(higher | unequal)

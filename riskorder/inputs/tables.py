@@ -63,11 +63,11 @@ def read_table(table: Any, weights: Any = None) -> tuple[tuple[Hashable, ...], A
     return tuple(name for name, _ in named), np.column_stack(columns)
 
 
-def weighted_rows(rows: Array, weights: Any, periods: Any) -> tuple[Array, Array]:
-    """Rows with masses that add up to 1; periods left out become one row of zeros.
+def weighted_rows(rows: Array, weights: Any, periods: Any) -> tuple[Array, Array, float]:
+    """Rows with masses that add up to 1, and Kish's effective size of the sample.
 
-    The listed rows share ``len(rows) / periods`` of the mass in proportion to their weights, so
-    the scale of the weights never matters.
+    Periods left out become one row of zeros. The listed rows share ``len(rows) / periods`` of the
+    mass in proportion to their weights, so the scale of the weights never matters.
     """
     listed = len(rows)
     masses = np.ones(listed)
@@ -86,7 +86,8 @@ def weighted_rows(rows: Array, weights: Any, periods: Any) -> tuple[Array, Array
         )
     # Sorted, so that the order of the rows cannot change the rounding.
     masses /= np.sort(masses).sum() / listed * count
+    size = count if weights is None else listed / count / float(np.sort(masses**2).sum())
     if count > listed:
         rows = np.concatenate([rows, np.zeros_like(rows[:1])])
         masses = np.append(masses, (count - listed) / count)
-    return rows[masses > 0], masses[masses > 0]
+    return rows[masses > 0], masses[masses > 0], float(size)

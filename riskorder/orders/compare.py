@@ -3,18 +3,29 @@
 from __future__ import annotations
 
 import contextlib
+import math
+from collections.abc import Callable
 from typing import TypeAlias
 
 import attrs
 
 from riskorder.dependence.joint import JointSample
-from riskorder.errors import InvalidInputError, RiskOrderError, UndecidedError
+from riskorder.errors import (
+    ConvergenceError,
+    InvalidInputError,
+    RiskOrderError,
+    TooLargeError,
+    UndecidedError,
+)
 from riskorder.inputs.arguments import as_positive
 from riskorder.inputs.shown import shown
-from riskorder.numerics.types import Scalar
-from riskorder.orders.comparison import Comparison
+from riskorder.numerics.types import Numbers, Scalar
+from riskorder.orders.comparison import Comparison, undecided
 from riskorder.orders.correlation import as_pair, compare_pairs, pairs_by_theorem, prove_pairs
-from riskorder.orders.risks import compare_risks, risks_by_theorem
+from riskorder.orders.ranges.crossings import ordered_from
+from riskorder.orders.ranges.decide import Weak, decide_over
+from riskorder.orders.ranges.levels import LevelRange, as_range
+from riskorder.orders.risks import by_infinite_tail_values, compare_risks, risks_by_theorem
 from riskorder.orders.rules.base import Finding, Miss
 from riskorder.orders.rules.marginals import changed
 from riskorder.orders.rules.totals import normal_totals
@@ -22,9 +33,11 @@ from riskorder.orders.terms import Basis, Order, Relation, as_order, reverse
 from riskorder.orders.theorems import Search, as_book, either_way, is_plain_sum
 from riskorder.portfolio.bivariate import BivariateRisk
 from riskorder.portfolio.portfolio import Portfolio, as_portfolio
+from riskorder.portfolio.trees import is_comonotonic
 from riskorder.risks.base import Risk
+from riskorder.risks.computed import tabulated
 from riskorder.risks.conversion import RiskLike, as_risk
-from riskorder.risks.discrete import is_table
+from riskorder.risks.sampling import sample_size
 from riskorder.values import cached_property
 
 Scenario: TypeAlias = Risk | BivariateRisk | Portfolio
@@ -64,14 +77,7 @@ def _as_normal(a: Scenario, b: Scenario, order: Order, tolerance: float) -> Comp
 
 def is_sampled(scenario: Scenario) -> bool:
     """Whether a table of observations went into it."""
-    waiting, seen = list(as_portfolio(scenario)._marginals.separate), set()
-    while waiting:
-        if id(risk := waiting.pop()) not in seen:
-            seen.add(id(risk))
-            if is_table(risk) and risk._accuracy.sampled:
-                return True
-            waiting += risk._parts
-    return False
+    return any(math.isfinite(sample_size(r)) for r in as_portfolio(scenario)._marginals.separate)
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -81,6 +87,7 @@ class Question:
     a: Scenario
     b: Scenario
     order: Order
+    span: LevelRange | None = None
     _search: Search = attrs.Factory(Search)
 
     def _attempt(self, a: Scenario, b: Scenario) -> Finding:
@@ -111,8 +118,51 @@ class Question:
             proven = either_way(order, self.forward, lambda: self.backward)
         return _as_normal(a, b, order, tolerance) if proven is None else proven
 
+    def over_range(
+        self, totals: Callable[[], tuple[Risk, Risk]], tolerance: float = 0.0
+    ) -> Comparison:
+        """A theorem for the whole order gives "at most". The totals must show "less"."""
+        assert self.span
+        order, levels = self.order, (self.span.start, self.span.stop)
+        same = next((p for p in (self.forward, self.backward) if p and p.strict is False), None)
+        if same or (self.forward and self.backward):
+            proofs = [same] if same else [self.forward, self.backward]
+            steps = tuple(dict.fromkeys(step for proof in proofs if proof for step in proof.steps))
+            return Comparison(order, Relation.EQUAL, Basis.THEOREM, steps, levels=levels)
+        proof, way = (
+            self.forward or self.backward,
+            Relation.LESS if self.forward else Relation.GREATER,
+        )
+        weak = Weak(way, proof.steps) if proof else None
+        try:
+            first, second = totals()
+            if normal := normal_totals(_as_book(self.a), _as_book(self.b)):
+                first, second = normal
+            elif not weak and (new := self._proven_of(first, second)) is not None:
+                if new.relation is Relation.EQUAL:
+                    return attrs.evolve(new, levels=levels)
+                weak = Weak(new.relation, new.reasons)
+            if (
+                order is Order.STOP_LOSS
+                and (found := by_infinite_tail_values(first, second)) is not None
+            ):
+                return attrs.evolve(found, levels=levels, at_most=weak and weak.way)
+            return decide_over(first, second, order, self.span, tolerance, weak)
+        except (TooLargeError, ConvergenceError) as error:
+            if not weak:
+                raise
+            reasons = *weak.steps, f"Whether they differ in this range is open: {error}."
+            return attrs.evolve(undecided(order, ""), reasons=reasons, levels=levels, at_most=way)
+
+    def _proven_of(self, first: Risk, second: Risk) -> Comparison | None:
+        """The rules are asked again only about new things."""
+        is_new = not (is_plain_sum(first, self.a) and is_plain_sum(second, self.b))
+        return risks_by_theorem(first, second, self.order, self._search) if is_new else None
+
     def settled(self, tolerance: float = 0.0) -> Comparison:
         a, b, order = self.a, self.b, self.order
+        if self.span:
+            return self.over_range(lambda: (total_of(a), total_of(b)), tolerance)
         if order is Order.CORRELATION:
             return compare_pairs(as_pair("a", a), as_pair("b", b, a), tolerance)
         are_risks = isinstance(a, Risk) and isinstance(b, Risk)
@@ -122,15 +172,17 @@ class Question:
         return self.by_totals(total_of(a), total_of(b), tolerance)
 
     def by_totals(self, first: Risk, second: Risk, tolerance: float = 0.0) -> Comparison:
-        """For when `by_theorem` found nothing. The rules are asked again only about new things."""
-        is_new = not (is_plain_sum(first, self.a) and is_plain_sum(second, self.b))
-        proven = risks_by_theorem(first, second, self.order, self._search) if is_new else None
-        return compare_risks(first, second, self.order, tolerance, proven)
+        """For when `by_theorem` found nothing."""
+        return compare_risks(first, second, self.order, tolerance, self._proven_of(first, second))
 
-    def _is_about_dependence(self) -> bool:
-        """Whether the marginals are the same, and no dependence was read from data."""
+    def holds_for_any_data(self) -> bool:
+        """Whether a theorem would: the marginals are the same, and no dependence was read from
+        data, unless the other is comonotonic."""
         a, b = (as_book(s) if isinstance(s, Risk) else as_portfolio(s) for s in (self.a, self.b))
-        if any(isinstance(g.dependence, JointSample) for s in (a, b) for g in s._grouping.linked):
+        is_read = any(
+            isinstance(g.dependence, JointSample) for s in (a, b) for g in s._grouping.linked
+        )
+        if is_read and not (is_comonotonic(a) or is_comonotonic(b)):
             return False
         if len(a._marginals) != len(b._marginals):
             return False
@@ -138,11 +190,17 @@ class Question:
         return differ is not None and not differ.any()
 
     def with_remarks(self, found: Comparison) -> Comparison:
-        """With which scenarios are samples and, if it is unproven, the rule that came nearest."""
+        """With which scenarios are samples, from where on two that cross are ordered, and if it is
+        unproven, the rule that came nearest."""
+        is_by_level = self.order in (Order.STOP_LOSS, Order.STOCHASTIC) and not self.span
+        if is_by_level and found.crossings and found.relation is Relation.INCOMPARABLE:
+            with contextlib.suppress(RiskOrderError):
+                a, b = (tabulated(total_of(s))._stands_for() for s in (self.a, self.b))
+                found = attrs.evolve(found, ordered_from=ordered_from(a, b, found))
         sampled = is_sampled(self.a), is_sampled(self.b)
-        if any(sampled) and not (found.basis is Basis.THEOREM and self._is_about_dependence()):
+        if any(sampled) and not (found.basis is Basis.THEOREM and self.holds_for_any_data()):
             found = attrs.evolve(found, sampled=sampled)
-        if found.proven:
+        if found.proven or found._at_most:
             return found
         misses = []
         for relation in (Relation.LESS, Relation.GREATER):
@@ -158,7 +216,12 @@ class Question:
 
 
 def compare(
-    a: ScenarioLike, b: ScenarioLike, order: OrderLike = "stop_loss", tolerance: Scalar = 0
+    a: ScenarioLike,
+    b: ScenarioLike,
+    order: OrderLike = "stop_loss",
+    tolerance: Scalar = 0,
+    *,
+    levels: Numbers | None = None,
 ) -> Comparison:
     """Which of two risks, pairs or portfolios is riskier, and why.
 
@@ -172,23 +235,37 @@ def compare(
     tolerance
         Gaps up to this size, in the unit of the compared curve, do not count against an order.
         A verdict that needs the tolerance is `Basis.NUMERICAL`.
+    levels
+        A lower and a higher level, such as ``(0.9, 0.999)``. Only the tail values at the levels
+        between them count, or in stochastic order the quantiles.
 
     Raises
     ------
     InvalidInputError
-        In the correlation order, if the marginals differ.
+        In the correlation order, if the marginals differ. With `levels`, in any order but those
+        two.
 
     Examples
     --------
     >>> import riskorder as ro
     >>> compare(ro.DiscreteRisk([1], [1]), ro.DiscreteRisk([0, 2], [0.5, 0.5]))
     Comparison(LESS, order=STOP_LOSS, basis=EXACT)
+    >>> compare(ro.Normal(10, 1), ro.Normal(8, 2), levels=(0.95, 0.999)).relation.name
+    'LESS'
     """
-    question = Question(as_scenario("a", a), as_scenario("b", b), as_order(order))
+    kind = as_order(order)
+    span = None if levels is None else as_range(levels, kind)
+    question = Question(as_scenario("a", a), as_scenario("b", b), kind, span)
     return question.with_remarks(question.settled(as_positive("tolerance", tolerance, zero=True)))
 
 
-def precedes(a: ScenarioLike, b: ScenarioLike, order: OrderLike = "stop_loss") -> bool:
+def precedes(
+    a: ScenarioLike,
+    b: ScenarioLike,
+    order: OrderLike = "stop_loss",
+    *,
+    levels: Numbers | None = None,
+) -> bool:
     """Whether `a` is at most as risky as `b`. Use `compare` to see if that is proven.
 
     Raises
@@ -196,7 +273,9 @@ def precedes(a: ScenarioLike, b: ScenarioLike, order: OrderLike = "stop_loss") -
     UndecidedError
         If the comparison is undecided.
     """
-    comparison = compare(a, b, order)
+    comparison = compare(a, b, order, levels=levels)
+    if comparison._at_most is Relation.LESS:
+        return True
     if comparison.relation is Relation.UNDECIDED:
         raise UndecidedError(comparison.explain())
     return comparison.relation in (Relation.LESS, Relation.EQUAL)

@@ -19,6 +19,7 @@ from riskorder.orders.means import has_known_mean, mean_band, mean_sign, means_t
 from riskorder.orders.points import breakpoints, deciding_points, search_points
 from riskorder.orders.supports import Refutation, both, by_supports
 from riskorder.orders.terms import Basis, Order, Relation, relation_from
+from riskorder.readable import money
 from riskorder.risks.base import Risk, has_finite_mean
 from riskorder.risks.discrete import DiscreteRisk, is_table, tables_of
 
@@ -215,6 +216,19 @@ def _methods(a: Risk, b: Risk) -> str:
     return f"the approximation ({methods})"
 
 
+def _extent(a: Risk, b: Risk, points: Array) -> str:
+    """An end that lies absurdly far out is named by its probability."""
+    ends = []
+    for x, tail in ((points[:1], "_cdf"), (points[-1:], "_sf")):
+        chance = max(float(getattr(risk, tail)(x)[0]) for risk in (a, b))
+        usual = max(abs(risk._median) + abs(risk._exceeded_with(1e-3)) for risk in (a, b))
+        is_far = abs(x[0]) > 1e3 * usual or 0 < abs(x[0]) < 1e-6 * usual
+        ends.append(
+            f"a tail of probability {max(chance, 1e-300):.0e}" if is_far else money(float(x[0]))
+        )
+    return f"from {ends[0]} to {ends[1]}"
+
+
 def _what_was_checked(a: Risk, b: Risk, points: Array, tolerance: float, exact: bool) -> list[str]:
     if exact:
         return [EVERY_BREAKPOINT]
@@ -224,7 +238,6 @@ def _what_was_checked(a: Risk, b: Risk, points: Array, tolerance: float, exact: 
     if tolerance:
         ignored.append(f"the tolerance of {tolerance:g}")
     return [
-        f"The curves were compared at {len(points):,} points from {points[0]:.6g} to "
-        f"{points[-1]:.6g}.",
+        f"The curves were compared at {len(points):,} points, {_extent(a, b, points)}.",
         f"Gaps within {' or '.join(ignored)} were ignored.",
     ]

@@ -118,3 +118,16 @@ def _with_infinite_mean(a: Risk, b: Risk, order: Order, tolerance: float) -> Com
         order,
         "A mean is infinite on both sides, or undefined, so premiums cannot tell the risks apart.",
     )
+
+
+def by_infinite_tail_values(a: Risk, b: Risk) -> Comparison | None:
+    """The verdict over any range of levels, unless the tail values of both are finite."""
+    infinite = [
+        not has_finite_mean(risk) and has_infinite_mean(risk, right=True) for risk in (a, b)
+    ]
+    if all(infinite):
+        why = "Both have infinite tail values at every level; compare them in stochastic order."
+        return undecided(Order.STOP_LOSS, why)
+    if not any(infinite):
+        return None
+    return attrs.evolve(_with_infinite_mean(a, b, Order.STOP_LOSS, 0.0), witnesses=())

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import enum
+import math
+from typing import NamedTuple
 
 import attrs
 
 from riskorder.distortions.base import Distortion
+from riskorder.distortions.piecewise import PiecewiseLinear, TailValueAtRisk, ValueAtRisk
 from riskorder.inputs.arguments import as_choice
 from riskorder.values import Value
 
@@ -20,6 +23,14 @@ class Order(enum.StrEnum):
     CORRELATION = "correlation"
 
 
+ORDER_NAMES = {
+    Order.STOCHASTIC: "stochastic dominance",
+    Order.STOP_LOSS: "stop-loss order",
+    Order.CONVEX: "convex order",
+    Order.CORRELATION: "correlation order",
+}
+
+
 class Relation(enum.StrEnum):
     """How the first of two things stands to the second. LESS means less risky."""
 
@@ -31,11 +42,15 @@ class Relation(enum.StrEnum):
 
 
 class Basis(enum.StrEnum):
-    """What a relation rests on. The first two are proofs."""
+    """What a relation rests on. All but ``NUMERICAL`` are proofs.
+
+    ``ENCLOSED`` means that, over a range of levels, bounds that hold do not overlap.
+    """
 
     THEOREM = "theorem"
     EXACT = "exact"
     NUMERICAL = "numerical"
+    ENCLOSED = "enclosed"
 
 
 def as_order(order: object) -> Order:
@@ -55,6 +70,24 @@ def relation_from(first_higher: bool, second_higher: bool) -> Relation:
     return Relation.LESS if second_higher else Relation.EQUAL
 
 
+class Level(NamedTuple):
+    """One level with its complement, which has the digits far out."""
+
+    below: float
+    above: float
+
+    def __str__(self) -> str:
+        if 0 < self.above < 1e-9:
+            return f"1 - {self.above:.2g}"
+        return f"{self.below:.{3 - math.ceil(math.log10(self.above or 1))}g}"
+
+
+def measure_at(level: Level, by_tail_value: bool) -> Distortion | None:
+    if level.below == 1 and level.above:  # no float says this level
+        return PiecewiseLinear([level.above], [1]) if by_tail_value else None
+    return (TailValueAtRisk if by_tail_value else ValueAtRisk)(level.below)
+
+
 @attrs.frozen(slots=False)
 class Witness(Value):
     """A point that refutes one direction of an order: where the gap that way is widest.
@@ -62,18 +95,22 @@ class Witness(Value):
     Attributes
     ----------
     at
-        A retention or amount, or a point (x, y) for the correlation order.
+        A retention or amount, or a point (x, y) for the correlation order. Over a range of
+        levels, a level.
     left, right
         The curve of the first and of the second argument there.
     curve
         The method that gives those values: ``"stop_loss"``, ``"sf"`` or ``"cdf"``. It is
-        ``"deficit"``, E(d - X)+, where only the left tail shows the gap.
+        ``"deficit"``, E(d - X)+, where only the left tail shows the gap. Over a range of
+        levels it is ``"tail_value_at_risk"`` or ``"value_at_risk"``.
     refutes
         ``Relation.LESS`` or ``Relation.GREATER``.
     distortion
         For stop-loss premiums, a concave distortion that prefers the risk with the lower one.
+        Over a range of levels, the measure at that level.
     probability
-        The chance that the higher risk lies beyond `at`, where it is known.
+        The chance that the higher risk lies beyond `at`, where it is known. Over a range
+        of levels, 1 less the level.
     """
 
     at: float | tuple[float, float]

@@ -6,14 +6,14 @@ import itertools
 from collections.abc import Callable, Iterable, Iterator
 
 from riskorder.dependence.extremes import Comonotonic, MutuallyExclusive
-from riskorder.orders.comparison import ORDER_NAMES, Comparison
+from riskorder.orders.comparison import Comparison
 from riskorder.orders.computation import decide, is_finite_check
 from riskorder.orders.means import known_sign
 from riskorder.orders.premises import knows_which_vary
 from riskorder.orders.rules import enclosing, registry
 from riskorder.orders.rules.base import Books, Finding, Miss, Proof, nearest
 from riskorder.orders.rules.matching import prove_matched
-from riskorder.orders.terms import Basis, Order, Relation
+from riskorder.orders.terms import ORDER_NAMES, Basis, Order, Relation
 from riskorder.portfolio.convex_bounds import ConvexBound
 from riskorder.portfolio.portfolio import Portfolio
 from riskorder.portfolio.totals import with_the_mean_of

@@ -6,7 +6,17 @@ They need matplotlib, the ``plot`` extra, which is imported only when a figure i
 from riskorder.plot.classes import bounds
 from riskorder.plot.curves import comparison, exceedance, stop_loss
 from riskorder.plot.diagram import hasse
+from riskorder.plot.leaders import riskiest_by_level
 from riskorder.plot.pairs import dependence
 from riskorder.plot.weights import distortions
 
-__all__ = ["bounds", "comparison", "dependence", "distortions", "exceedance", "hasse", "stop_loss"]
+__all__ = [
+    "bounds",
+    "comparison",
+    "dependence",
+    "distortions",
+    "exceedance",
+    "hasse",
+    "riskiest_by_level",
+    "stop_loss",
+]

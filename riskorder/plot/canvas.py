@@ -38,7 +38,8 @@ def _tick(axis: Axis, is_minor: bool, amount: float, _: object) -> str:
     low, high = sorted(axis.get_view_interval())
     if axis.get_scale() != "log":  # where a tick at 0 can be a rounding error off
         return "" if is_minor else money(amount * (abs(amount) > 1e-10 * (high - low)), 12)
-    return "" if is_minor and high > 20 * low else money(amount, 12)
+    is_crowded = high > 3 * low and f"{amount:e}"[0] not in "25"
+    return "" if is_minor and (high > 20 * low or is_crowded) else money(amount, 12)
 
 
 def in_money(axis: Axis) -> None:
@@ -51,6 +52,11 @@ def label_axes(ax: Axes, x: str, y: str, *, log: bool = False) -> None:
     ax.set_ylabel(y, **PLAIN)
     if log:
         ax.set_yscale("log", nonpositive="mask")
+    if ax.get_xscale() == "linear":
+        # Amounts such as 250,000 are wider than the labels that matplotlib leaves room for.
+        widest = max(len(money(float(tick), 12)) for tick in ax.get_xticks())
+        inches = ax.get_position().width * ax.figure.figure.get_figwidth()
+        ax.locator_params("x", nbins=int(min(max(inches / (0.11 * widest + 0.15), 2), 8)))
     in_money(ax.xaxis)
     in_money(ax.yaxis)
     ax.grid(alpha=0.25)

@@ -13,8 +13,7 @@ from riskorder.inputs.arguments import as_vector
 from riskorder.inputs.shown import shown
 from riskorder.numerics.types import Numbers
 from riskorder.orders.compare import OrderLike, ScenarioLike, as_scenario, compare, total_of
-from riskorder.orders.comparison import ORDER_NAMES
-from riskorder.orders.terms import Order, as_order
+from riskorder.orders.terms import ORDER_NAMES, Order, as_order
 from riskorder.plot import bands
 from riskorder.plot.canvas import PLAIN, axes, label_axes, legend
 from riskorder.portfolio.names import unknown_name

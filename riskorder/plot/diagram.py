@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 _EDGES: dict[Basis, dict[str, Any]] = {
     Basis.THEOREM: {"color": "#1f3b73", "linestyle": "-"},
     Basis.EXACT: {"color": "#1b8a5a", "linestyle": "--"},
+    Basis.ENCLOSED: {"color": "#7a3e9d", "linestyle": "-."},
     Basis.NUMERICAL: {"color": "#d9730d", "linestyle": ":"},
 }
 _UNDECIDED: dict[str, Any] = {
@@ -70,8 +71,10 @@ def _draw_lines(
     return keys
 
 
-def draw_hasse(graph: OrderGraph, make_axes: Callable[[tuple[float, float]], Axes]) -> Axes:
-    diagram, riskiest = graph.hasse(), set(graph.riskiest())
+def draw_hasse(
+    graph: OrderGraph, make_axes: Callable[[tuple[float, float]], Axes], riskiest: set[Hashable]
+) -> Axes:
+    diagram = graph.hasse()
     undecided, apparent = _open_pairs(graph, diagram)
     questions = undecided if len(undecided) <= _MOST_QUESTIONS else []
     labels = {node: textwrap.fill(text, 20) for node, text in node_labels(diagram).items()}
@@ -102,8 +105,10 @@ def draw_hasse(graph: OrderGraph, make_axes: Callable[[tuple[float, float]], Axe
     ax.set_ylabel("safer  \N{RIGHTWARDS ARROW}  riskier")
     ax.spines[:].set_visible(False)
     if graph.incomparable():
-        but = ", unless both are dashed" if unsure else ", unless marked ?" if questions else ""
-        ax.set_xlabel(f"A pair with no rising path is incomparable{but}.")
+        but = " Two dashed boxes may be undecided." * bool(unsure)
+        ax.set_xlabel(
+            f"Pairs without a rising path{' or a ?' * bool(questions)} are incomparable.{but}"
+        )
         ax.xaxis.label.set(fontsize="small", color="0.35")
         ax.xaxis.set_label_position("top")
     if keys:
@@ -115,11 +120,12 @@ def draw_hasse(graph: OrderGraph, make_axes: Callable[[tuple[float, float]], Axe
 def hasse(graph: OrderGraph, *, ax: Axes | None = None) -> Axes:
     """The Hasse diagram, with the safest scenarios at the bottom and the riskiest shaded.
 
-    Edges proven by theorem are solid, exact ones dashed and numerical ones dotted. A faint line
-    with a question mark joins an undecided pair; above 15 such pairs, their scenarios get dashed
-    boxes instead. Any other pair with no rising path is incomparable. Height alone proves nothing:
-    it also follows numerical evidence. A new figure grows with the diagram.
+    Edges proven by theorem are solid, exact ones dashed, enclosed ones dash-dotted and numerical
+    ones dotted. A faint line with a question mark joins an undecided pair; above 15 such pairs,
+    their scenarios get dashed boxes instead. Any other pair with no rising path is incomparable.
+    Height alone proves nothing: it also follows numerical evidence. A new figure grows with the
+    diagram.
     """
     if not isinstance(graph, OrderGraph):
         raise InvalidInputError(f"graph must be an OrderGraph, got {shown(graph)}")
-    return draw_hasse(graph, partial(axes, ax))
+    return draw_hasse(graph, partial(axes, ax), set(graph.riskiest()))

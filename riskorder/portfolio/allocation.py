@@ -44,13 +44,13 @@ _BAND = 0.1  # of the tail's probability, on each side of a value-at-risk
 _FEW_OUTCOMES = 1000  # of a group that is added in columns
 
 
-def _smoothed(g: Distortion) -> Distortion:
+def smoothed(g: Distortion, band: float = _BAND) -> Distortion:
     """With a mean over nearby quantiles for each value-at-risk, which alone weighs one outcome."""
     if isinstance(g, Mixture):
-        return Mixture(list(map(_smoothed, g.distortions)), g.weights)
+        return Mixture([smoothed(part, band) for part in g.distortions], g.weights)
     if not (isinstance(g, ValueAtRisk) and 0 < g.level < 1):
         return g
-    tail, width = 1 - g.level, _BAND * min(g.level, 1 - g.level)
+    tail, width = 1 - g.level, band * min(g.level, 1 - g.level)
     return PiecewiseLinear([0, tail - width, tail + width, 1], [0, 0, 1, 1])
 
 
@@ -85,7 +85,7 @@ def _as_amounts(book: Portfolio, shares: Shares) -> Array:
     )
 
 
-def _engine_of(total: Risk, marginals: Marginals, dependence: Dependence) -> Engine:
+def engine_of(total: Risk, marginals: Marginals, dependence: Dependence) -> Engine:
     """The engine that made this total, if it was made from just these risks."""
     if isinstance(total, SumOfRisks) and len(total.risks) == len(marginals):
         if total._terms[1] == dependence and all(map(operator.is_, total.risks, marginals)):
@@ -98,7 +98,7 @@ def _of_one_group(book: Portfolio, dependence: Dependence, total: Risk, g: Disto
     if isinstance(dependence, SharedEvents):
         return event_shares(dependence, total, g)
     if not isinstance(dependence, DependenceMixture):
-        return _as_amounts(book, _engine_of(total, marginals, dependence).shares(total, g))
+        return _as_amounts(book, engine_of(total, marginals, dependence).shares(total, g))
     # Each dependence gets the weight that falls on its own outcomes, and shares that out.
     density, shares = Density.of(total, g), np.zeros(len(book))
     for part, chance in zip(dependence.dependences, dependence.weights):
@@ -132,7 +132,7 @@ def _approximate_shares(book: Portfolio, g: Distortion) -> Array:
         return column_shares(marginals, grouping, total, g)
     books = [book._taken(block, Names(range(len(block)))) for block in blocks]
     totals = RiskList(tuple(own.total() for own in books))
-    each = _engine_of(total, totals, Independent()).shares(total, g)
+    each = engine_of(total, totals, Independent()).shares(total, g)
     shares = np.concatenate(list(map(_shares, books, each)))
     owners = np.concatenate([np.repeat(at, own._widths) for at, own in zip(blocks, books)])
     return shares[np.argsort(owners, kind="stable")]
@@ -148,7 +148,7 @@ def allocate(book: Portfolio, g: Distortion) -> Array:
     shares = _exact_shares(book, g)
     if shares is not None and (is_comonotonic(book) or not book.total()._accuracy.enclosed):
         return shares
-    figure, smooth = book.total().certainty_equivalent(g), _smoothed(g)
+    figure, smooth = book.total().certainty_equivalent(g), smoothed(g)
     if shares is None:
         shares = _approximate_shares(book, smooth)
     if math.isinf(figure):

@@ -30,7 +30,9 @@ from riskorder.risks.discrete import constant
 from riskorder.risks.fallbacks import has_infinite_variance
 from riskorder.risks.marginals import varying
 from riskorder.risks.policies import Policies
+from riskorder.risks.sampling import sample_size
 from riskorder.sums.independent import independent_sum
+from riskorder.sums.rerun import rerun
 from riskorder.sums.total import Total
 from riskorder.values import cached_property, tally
 
@@ -51,6 +53,10 @@ class ConvexBound(Total):
     @cached_property
     def _alike(self) -> Total:
         return with_the_mean_of(self.book._marginals)
+
+    @property
+    def _own_sample_size(self) -> float:
+        return sample_size(self._alike)
 
     def mean(self) -> float:
         return self._alike.mean()
@@ -93,6 +99,10 @@ class ConvexBound(Total):
     def _facts(self) -> Facts:
         return Facts.of(self, None, OnlyComonotonic(self._alike._facts.limits))
 
+    @property
+    def _has_allowance(self) -> bool:
+        return True
+
     def _solve(self) -> Risk:
         book, groups = self.book, bounded_groups(self.book)
         rest = np.ones(len(book._marginals), dtype=bool)
@@ -103,8 +113,8 @@ class ConvexBound(Total):
                 terms.append(convex_bound(_taken(book, np.array(group.members)), self.is_upper))
             if rest.any():
                 terms.append(_taken(book, np.flatnonzero(rest)).total())
-            return independent_sum(terms)
-        means = _conditional_means(book, groups[0].dependence)
+            return rerun(independent_sum(terms), self._fineness)
+        means = _conditional_means(book, groups[0].dependence, self._fineness)
         assert means
         return (means.upper if self.is_upper else means.lower)(self._facts)
 
@@ -113,10 +123,12 @@ def _taken(book: Portfolio, positions: Integers) -> Portfolio:
     return book._taken(positions, Names(range(len(positions))))
 
 
-def _conditional_means(book: Portfolio, dependence: Dependence) -> ConditionalMeans | None:
+def _conditional_means(
+    book: Portfolio, dependence: Dependence, fineness: float = 1.0
+) -> ConditionalMeans | None:
     risks = book._marginals
     factor = bounding_factor(risks, dependence)
-    return ConditionalMeans(factor, risks) if factor else None
+    return ConditionalMeans(factor, risks, fineness) if factor else None
 
 
 def bounded_groups(book: Portfolio) -> list[Group]:

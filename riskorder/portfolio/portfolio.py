@@ -27,6 +27,7 @@ from riskorder.portfolio.convex_bounds import convex_bound
 from riskorder.portfolio.grouping import Grouping, Members
 from riskorder.portfolio.layout import Layout
 from riskorder.portfolio.names import Names
+from riskorder.portfolio.sensitivity import sensitivity
 from riskorder.portfolio.totals import total
 from riskorder.risks.base import Risk
 from riskorder.risks.conversion import RiskLike, as_risks
@@ -457,6 +458,29 @@ class Portfolio(Value):
         own = self._leaves._marginals.prices(as_distortion("g", g))
         together = self.total().certainty_equivalent(g)
         return net_sum(self, "diversification", [*own.tolist(), -together])
+
+    def sensitivity(self, g: Distortion) -> dict[tuple[Hashable, Hashable], float]:
+        """How fast the total's certainty equivalent rises with each correlation.
+
+        The keys are the pairs of names under a Gaussian or t copula, in the portfolio's order; in a
+        tree, those at every level. If all risks are independent, they count as under
+        ``Gaussian(0)``. The derivatives are exact for jointly normal or t risks. Otherwise they are
+        simulated with a fixed seed, to within 3% of the largest. A value-at-risk is smoothed as for
+        `allocate`.
+
+        Raises
+        ------
+        InvalidInputError
+            If the portfolio has another dependence, and no such copula.
+
+        Examples
+        --------
+        >>> import riskorder as ro
+        >>> lines = Portfolio({"a": ro.Normal(0, 3), "b": ro.Normal(0, 4)})
+        >>> round(lines.sensitivity(ro.distortions.Wang(1))["a", "b"], 6)
+        2.4
+        """
+        return sensitivity(self, as_distortion("g", g))
 
     def convex_bounds(self) -> tuple[Risk, Risk]:
         """Two risks that the total lies between in convex order. Neither is simulated.

@@ -20,7 +20,7 @@ footer { margin-top: 3rem }
 table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums }
 th, td { padding: .35rem .5rem; text-align: right; vertical-align: top;
   border-bottom: 1px solid #e1e5eb; overflow-wrap: normal }
-th:first-child { text-align: left; min-width: 5.5rem; overflow-wrap: anywhere }
+th:first-child { text-align: left; min-width: 7.5rem; overflow-wrap: anywhere }
 td span { white-space: nowrap }
 td small { display: block; font-size: .75rem }
 tbody th { font-weight: normal }

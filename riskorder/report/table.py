@@ -14,6 +14,9 @@ from riskorder.readable import labels, money
 from riskorder.report.markup import Html, joined, note, tag
 from riskorder.risks.accuracy import Kind
 from riskorder.risks.base import Risk
+from riskorder.risks.sampling import sample_size
+
+_TELLING = 100  # a bound that is this many times its figure says nothing
 
 
 class _Cell(NamedTuple):
@@ -33,6 +36,9 @@ def _cell(name: Hashable, total: Risk | str, measure: Measure) -> _Cell:
         bounds = total.certainty_equivalent_bounds(measure) if is_enclosed else None  # type: ignore[arg-type]
     except RiskOrderError as error:
         return _Cell(math.nan, remark=f"Not available: {error}")
+    if isinstance(measure, Distortion) and (margin := 2 * total.sampling_error(measure)):
+        low, high = bounds or (value, value)
+        bounds = low - margin, high + margin
     return _Cell(value, bounds, "This figure may miss the error target of 0.1%" * is_rough)
 
 
@@ -48,10 +54,17 @@ def _written(cell: _Cell, digits: int, remarks: dict[str, int]) -> Html:
     parts: list[str] = [tag("span", text)]
     if cell.remark:
         parts.append(f" [{remarks.setdefault(cell.remark, len(remarks) + 1)}]")
-    if cell.bounds:
+    if cell.bounds and math.isfinite(cell.value):
         outward = zip(cell.bounds, (decimal.ROUND_FLOOR, decimal.ROUND_CEILING))
         low, high = (money(end, digits, way, pad=True) for end, way in outward)
-        parts.append(tag("small", tag("span", low), " ", tag("span", f"to {high}")))
+        size = abs(cell.value) + min(map(abs, cell.bounds))
+        has_low, has_high = (abs(end) <= _TELLING * size or not size for end in cell.bounds)
+        words = (
+            [low, f"to {high}"]
+            if has_low and has_high
+            else [f"at least {low}"] * has_low + [f"at most {high}"] * has_high
+        )
+        parts.append(tag("small", *(joined([tag("span", word), " "]) for word in words)))
     return tag("td", *parts)
 
 
@@ -68,11 +81,13 @@ def measure_table(
         cells = (_written(column[i], own, remarks) for column, own in zip(columns, digits))
         rows.append(tag("tr", tag("th", label), *cells, kind="riskiest" * (name in riskiest)))
     head = tag("tr", *(tag("th", label) for label in labels(["scenario", *measures])))
-    notes = ["Nothing is known to be riskier than a shaded scenario."]
+    notes = ["A shaded scenario is the riskiest in some of the years named above."]
     if any(cell.bounds for column in columns for cell in column):
-        notes.append("Under a distortion of an approximate total are its bounds, rounded outward.")
+        notes.append("The true value of a figure lies in the range beneath it.")
     if any(isinstance(t, Risk) and t._accuracy.kind is Kind.SIMULATED for t in totals.values()):
-        notes.append("Those of a simulated total are a 99.9% confidence interval.")
+        notes.append("For a simulated total, that range is a 99.9% confidence interval.")
+    if any(isinstance(t, Risk) and math.isfinite(sample_size(t)) for t in totals.values()):
+        notes.append("For a sample, it reaches two standard errors each way, for 95% confidence.")
     return joined(
         [
             tag("div", tag("table", tag("thead", head), tag("tbody", *rows)), kind="wide"),

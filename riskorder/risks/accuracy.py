@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import enum
+import math
+from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -38,7 +40,8 @@ class Accuracy:
     drift: float = SAME_AMOUNT  # relative, of amounts
     shift: float = 0.0  # absolute, of amounts that come from a subtraction
     floor: Floor = attrs.Factory(Floor)
-    sampled: bool = False  # the numbers are a sample's, which only estimates its source
+    #: If the numbers are a sample's: how many equally weighted draws would be as accurate.
+    sample_size: float = math.inf
 
     @property
     def exact(self) -> bool:
@@ -47,6 +50,10 @@ class Accuracy:
     @property
     def enclosed(self) -> bool:
         return self.kind >= Kind.ENCLOSED
+
+    @property
+    def sampled(self) -> bool:
+        return math.isfinite(self.sample_size)
 
     def slack(self, x: Array) -> Array:
         """How near an atom a point must be to count as that atom."""
@@ -67,7 +74,6 @@ class Accuracy:
 
 
 TYPED = Accuracy()
-SAMPLED = Accuracy(sampled=True)
 CLOSED_FORM = Accuracy(rounding=1e-11)  # special functions lose a few digits far out
 NUMERICAL = Accuracy(rounding=1e-9)  # what adaptive quadrature promises
 
@@ -82,11 +88,12 @@ def combined(parts: Iterable[Accuracy]) -> Accuracy:
     inexact = [part for part in parts if part is not TYPED]
     if not inexact:
         return TYPED
+    copies = Counter(map(id, inexact))  # copies of one sample share its errors
     return Accuracy(
         max(part.kind for part in inexact),
         TYPED.rounding + sum(part.rounding - TYPED.rounding for part in inexact),
         max(part.drift for part in inexact),
         sum(part.shift for part in inexact),
         Floor(*map(sum, zip(*(part.floor for part in inexact)))),
-        any(part.sampled for part in inexact),
+        min(part.sample_size / copies[id(part)] for part in inexact),
     )

@@ -261,6 +261,23 @@ class Risk(Kernels):
         """Lower and upper bounds on the true `certainty_equivalent`."""
         return pricing.price_bounds(self, as_distortion("g", g))
 
+    def sampling_error(self, g: Distortion) -> float:
+        """The standard error of `certainty_equivalent`, if the risk was made from a sample; else 0.
+
+        It is the first-order error, so it needs a few dozen observations where `g` puts its weight.
+        For a sum or compound risk of several samples it errs on the high side.
+
+        Examples
+        --------
+        >>> import riskorder as ro
+        >>> losses = ro.DiscreteRisk.from_sample([0, 2] * 50)
+        >>> round(losses.sampling_error(ro.distortions.TailValueAtRisk(0)), 6)
+        0.1
+        """
+        from riskorder.risks.sampling import sampling_error
+
+        return sampling_error(self, as_distortion("g", g))
+
     @overload
     def stop_loss_variance(self, d: Scalar) -> float: ...
     @overload

@@ -23,7 +23,7 @@ from riskorder.numerics.atoms import (
 from riskorder.numerics.lattice import as_typed, complement, find_lattice
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import EPS, Array, Integers, Numbers, Scalar
-from riskorder.risks.accuracy import SAMPLED, TYPED, Accuracy
+from riskorder.risks.accuracy import TYPED, Accuracy
 from riskorder.risks.base import KernelRisk, Risk, is_a
 from riskorder.risks.kernels import Claims
 from riskorder.values import array_key, cached_property
@@ -108,14 +108,16 @@ class DiscreteRisk(KernelRisk):
         losses = arguments.as_vector("values", values)
         warn_if_shuffled(values=values, weights=weights)
         if weights is not None or periods is not None:
-            losses, masses = weighted_rows(losses, weights, periods)
+            losses, masses, size = weighted_rows(losses, weights, periods)
             order = np.lexsort((masses, losses))
-            return from_atoms(losses[order], masses[order], SAMPLED)
+            return from_atoms(losses[order], masses[order], Accuracy(sample_size=size))
         losses.sort()
         count = len(losses)
         losses, starts = distinct(losses)
         repeats = 1 if starts is None else np.diff(starts, append=count)
-        risk = from_sorted_atoms(losses, np.full(len(losses), repeats / count), SAMPLED)
+        risk = from_sorted_atoms(
+            losses, np.full(len(losses), repeats / count), Accuracy(sample_size=float(count))
+        )
         # Counting is both faster and more exact than adding up masses.
         rising = np.arange(count + 1.0) if starts is None else np.append(0.0, count - starts[::-1])
         rising /= count
@@ -145,6 +147,10 @@ class DiscreteRisk(KernelRisk):
     @cached_property
     def _mean(self) -> float:
         return sum_of_products(self.values, self.probabilities)
+
+    @property
+    def _own_sample_size(self) -> float:
+        return self._accuracy.sample_size
 
     @property
     def _is_discrete(self) -> bool:

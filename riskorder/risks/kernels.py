@@ -68,6 +68,16 @@ class Kernels(Value, abc.ABC):
         return None
 
     @property
+    def _adds_its_parts(self) -> bool:
+        """Whether it is their sum, under some dependence."""
+        return False
+
+    @property
+    def _own_sample_size(self) -> float:
+        """`Accuracy.sample_size` of a risk with no parts, without running an engine."""
+        return math.inf
+
+    @property
     def _is_discrete(self) -> bool:
         """Whether it has `_atoms`."""
         return False

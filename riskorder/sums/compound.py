@@ -148,7 +148,9 @@ class Compound(Total):
         often, most = np.clip(number._isf(tails), 1, listed).tolist()
         unlisted = float(number._sf(np.array([listed]))[0])
         term = Term(self._losses, count, number.mean(), often, most, unlisted)
-        return lattice_sum([term], self._facts, self.step, self.points, fixed=False)
+        return lattice_sum(
+            [term], self._facts, self.step, self.points, fixed=False, fineness=self._fineness
+        )
 
 
 def compound(

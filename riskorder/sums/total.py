@@ -27,6 +27,13 @@ from riskorder.values import cached_property, tally
 class Total(Computed):
     """A sum with its facts by formula."""
 
+    _fineness = 1.0  # of its engine; only `sums.rerun` makes nodes with another
+
+    @property
+    def _has_allowance(self) -> bool:
+        """See `Engine.has_allowance`."""
+        return False
+
     @property
     @abc.abstractmethod
     def _facts(self) -> Facts:
@@ -61,7 +68,12 @@ class PlannedSum(Total):
 
     @cached_property
     def _engine(self) -> Engine:
-        return plan(*self._terms)
+        marginals, dependence, settings = self._terms
+        return plan(marginals, dependence, settings._replace(fineness=self._fineness))
+
+    @property
+    def _has_allowance(self) -> bool:
+        return self._engine.has_allowance
 
     def _solve(self) -> Risk:
         law = self._engine.law(self._facts)
@@ -83,6 +95,10 @@ class SumOfRisks(PlannedSum):
     @property
     def _parts(self) -> tuple[Risk, ...]:
         return self.risks
+
+    @property
+    def _adds_its_parts(self) -> bool:
+        return True
 
     @cached_property
     def _tally(self) -> list[tuple[Risk, int]]:

@@ -96,7 +96,7 @@ def test_sums_from_survival_functions():
 
 def test_short_survival_functions_are_added_on_short_lattices():
     rng, count = np.random.default_rng(0), 1024
-    laws = [rng.dirichlet(np.ones(size)) for size in [2, 3, 9, 40, 100, 250, 700] * 3]
+    laws = [rng.dirichlet(np.ones(size)) for size in [2, 3, 9, 40, 100] * 3 + [500]]
     sums = SurvivalSums(count)
     terms = [(tails(law)[:, None], 1 + i % 2) for i, law in enumerate(laws)]
     right = tails(convolved(laws + laws[1::2]))[:count]

@@ -7,9 +7,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy import special
+from scipy import special, stats
 
 import riskorder as ro
+from riskorder.sums.rerun import ROUGH, rerun
 from tests.benchmarks import workloads
 from tests.benchmarks.timing import best_time, in_new_process, report
 
@@ -116,6 +117,44 @@ def test_clayton_pareto():
     peer, expected = best_time(with_gemact, 1)
     assert expected == pytest.approx(found, rel=0.1)
     report("five Clayton Pareto risks at 100 points; gemact's AEP", ours, peer, 5)
+
+
+def test_fifty_enclosed_scenarios_over_a_range():
+    lines = ro.Portfolio(list(map(ro.Lognormal, MUS[:4], SIGMAS[:4])))
+    families = ro.copulas.Gaussian, ro.copulas.Gumbel, ro.copulas.Clayton, ro.copulas.Frank
+    copulas = [own.from_kendall_tau(tau) for own in families for tau in np.linspace(0.1, 0.5, 10)]
+    copulas += [own.survival() for own in copulas[20:30]]
+    books = {repr(copula): lines.with_dependence(copula) for copula in copulas}
+    levels = np.linspace(0.9, 0.999, 300)
+    start = time.perf_counter()
+    values = {name: book.total().tail_value_at_risk(levels) for name, book in books.items()}
+    totals = time.perf_counter() - start
+    checks = best_time(lambda: [rerun(b.total(), ROUGH)._accuracy for b in books.values()], 1)[0]
+    graph = ro.OrderGraph(books, levels=(0.9, 0.999))
+    seconds, riskiest = best_time(graph.riskiest, 1)
+    assert riskiest == (max(values, key=lambda name: values[name][-1]),)
+    for name in books:
+        assert all((values[name] < values[other]).all() for other in graph.riskier_than(name))
+    print(
+        f"\ntotals {totals:.1f} s, their checks {checks:.1f} s, {len(graph.undecided())} undecided"
+    )
+    report("graph of 50 enclosed scenarios over a range; 2 seconds", seconds, 2, 1)
+
+
+def test_sensitivity_of_twelve_lines():
+    compounds = [ro.compound(stats.poisson(n), ro.Lognormal(13, 1.3)) for n in (0.5, 3, 20)]
+    lines = ro.Portfolio([*map(ro.Lognormal, MUS[:9], SIGMAS[:9]), *compounds])
+    g, loadings = ro.distortions.TailValueAtRisk(0.995), np.linspace(0.3, 0.7, 12)
+
+    def joined(own):
+        return lines.with_dependence(ro.copulas.Gaussian.from_loadings(own))
+
+    seconds, found = best_time(lambda: joined(loadings).sensitivity(g), 1)
+    for i, step in enumerate(0.02 * np.eye(12)):
+        up, down = (joined(loadings + h).total().certainty_equivalent(g) for h in (step, -step))
+        own = sum(slope * loadings[sum(pair) - i] for pair, slope in found.items() if i in pair)
+        assert own == pytest.approx((up - down) / 0.04, abs=0.03 * max(found.values()))
+    report("66 sensitivities of twelve lines; 5 seconds", seconds, 5, 1)
 
 
 def test_capital_model(capsys):

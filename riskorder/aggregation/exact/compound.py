@@ -62,6 +62,7 @@ def compound_table(
         claims,
         rounding=min(claims.rounding * most, 1e-9),
         floor=Floor(*(floor * count.mean for floor in claims.floor)),
+        sample_size=min(claims.sample_size / max(count.mean, 1.0), number._accuracy.sample_size),
     ).rounded(0.0 if count_family(number) else number._accuracy.rounding)
     own = truncation(law.floor, law.cdf_floor).rounded(law.rounding)
     return from_atoms(lattice.values(law.indices), law.masses, combined([own, inherited]))

@@ -16,9 +16,10 @@ from:
 `shares` takes the same route, and `conditional_means` gives covariances and the convex bounds.
 
 **Error.** Spreading onto a lattice is bounded as in `aggregation.lattice`. The quadrature's error
-is not estimated in the run. It has a fixed allowance (`Precision.error`), which the tests hold to
-direct convolution, closed forms and inclusion and exclusion. The marginals' own errors are added as
-`aggregation.marginal_errors` explains.
+has a fixed allowance (`Precision.error`), which the tests hold to direct convolution, closed forms
+and inclusion and exclusion. Where a proof rests on it, `sums.rerun` checks it by a second rule;
+`joint_masses` always does. The marginals' own errors are added as `aggregation.marginal_errors`
+explains.
 
 **Sources.** Müller and Scarsini (2001) for riskier marginals under one copula, and Lawson and
 Hanson (1995), through SciPy, for the non-negative least squares.

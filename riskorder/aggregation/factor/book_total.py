@@ -18,7 +18,7 @@ from riskorder.aggregation.refinement import CHECKED, allowed_error, quantile_bl
 from riskorder.dependence.factors.base import COARSE, FINE, Factor
 from riskorder.numerics.atoms import masses_between, never_rising, tail_sums
 from riskorder.numerics.chords import refined_law
-from riskorder.numerics.lattice import find_lattice, multiples_of
+from riskorder.numerics.lattice import find_lattice, multiples_of, round_step
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import Array, Bounds, Integers
 from riskorder.risks.approximate.enclosures import Errors
@@ -173,7 +173,7 @@ def _refined(
         if own and 1.5 < step / own.step <= _FOR_QUANTILES * most / count:
             ratio = round(step / own.step)
         step /= ratio
-        fine = _Cells.of(FactorBook(factor, body, step, COARSE), count * ratio)
+        fine = _Cells.of(FactorBook(factor, body, step, book.precision), count * ratio)
         if not (count := len(fine.sf) // ratio):  # it ends early where it sinks into its noise
             break
         fine = _Cells._make(column[: count * ratio] for column in fine)
@@ -184,8 +184,9 @@ def _refined(
     return cells, each
 
 
-def spread_book_total(factor: Factor, policies: Policies, facts: Facts) -> Risk:
-    book = FactorBook(factor, policies, spreading_step(factor, policies), COARSE)
+def spread_book_total(factor: Factor, policies: Policies, facts: Facts, fineness: float) -> Risk:
+    step = round_step(spreading_step(factor, policies) / fineness)
+    book = FactorBook(factor, policies, step, COARSE.at(fineness))
     cells, finer = _refined(book, policies, lowest := book.lowest())
     points, sf = book.low + cells.starts, never_rising(cells.sf.copy())
     errors = cells.errors + tail_sums(cells.widths * (cells.sf - sf))  # what the joins lost

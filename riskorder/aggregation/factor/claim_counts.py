@@ -34,22 +34,26 @@ _DEEPEST = 1e-20  # as far as the quadrature's error was measured
 class ClaimCounts:
     """`classes` holds the varying policies of each amount."""
 
-    def __init__(self, factor: Factor, policies: Policies, classes: list[Integers]) -> None:
+    def __init__(
+        self, factor: Factor, policies: Policies, classes: list[Integers], fineness: float
+    ) -> None:
         self.factor, self.policies, self.classes = factor, policies, classes
         self.marks = [factor.marks(policies.levels.select(at), at) for at in classes]
         members, starts = policies.alike(factor.kinds(np.arange(len(policies))))
         firsts, counts = members[starts], np.diff(starts, append=len(members)).astype(np.float64)
         probes = Probes.at_one_level(firsts, policies.levels.select(firsts), counts)
-        self.panels = list(panels(factor, np.hstack(self.marks), probes, factor.precision))
+        self.panels = list(
+            panels(factor, np.hstack(self.marks), probes, factor.precision.at(fineness))
+        )
 
     @classmethod
-    def of(cls, factor: Factor, policies: Policies) -> ClaimCounts | None:
+    def of(cls, factor: Factor, policies: Policies, fineness: float = 1.0) -> ClaimCounts | None:
         """None if the counts have too many combinations."""
         live = np.flatnonzero(policies.varying)
         which, sizes = np.unique(policies.rises[live], return_inverse=True, return_counts=True)[1:]
         if np.log(sizes + 1).sum() > math.log(MAX_OUTCOMES) or sizes.max() > _MOST_IN_A_CLASS:
             return None
-        counts = cls(factor, policies, [live[which == k] for k in range(len(sizes))])
+        counts = cls(factor, policies, [live[which == k] for k in range(len(sizes))], fineness)
         nodes = sum(len(panel.weights) for panel in counts.panels)
         return counts if nodes * float(sizes @ sizes) <= _MOST_PRODUCTS else None
 

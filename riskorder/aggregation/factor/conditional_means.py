@@ -19,7 +19,7 @@ from riskorder.dependence.base import Dependence
 from riskorder.dependence.elliptical import Gaussian
 from riskorder.dependence.factors.base import FINE, Factor, Measure
 from riskorder.dependence.factors.normal import NormalFactor
-from riskorder.numerics.atoms import run_starts
+from riskorder.numerics.atoms import ranks_within, run_starts
 from riskorder.numerics.elliptical import scores
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.special import normal_density
@@ -33,7 +33,7 @@ from riskorder.risks.base import Risk
 from riskorder.risks.discrete import from_atoms
 from riskorder.risks.families.pareto import Pareto
 from riskorder.risks.marginals import Marginals
-from riskorder.risks.slices import Slices
+from riskorder.risks.slices import LEVEL_MESH, Slices
 from riskorder.values import tally
 
 _ATOMS = 100_000  # of a bound, whose quantiles are then right to about 1e-4
@@ -63,6 +63,16 @@ class Layers(NamedTuple):
         low = math.fsum([*risks.lows[~risks.varying], *copies * lows])
         return cls(low, widths, levels, np.repeat(firsts, sizes), np.repeat(copies, sizes))
 
+    def in_pairs(self) -> Layers:
+        """With half as many slices of each risk that is cut finely, rather than at its atoms."""
+        sizes = np.diff(run_starts(self.members), append=len(self.members))
+        is_fine = np.repeat(sizes > len(LEVEL_MESH.above), sizes)
+        starts = np.flatnonzero(~is_fine | (ranks_within(sizes) % 2 == 0))
+        widths = np.add.reduceat(self.widths, starts)
+        sides = (np.add.reduceat(self.widths * side, starts) / widths for side in self.levels[:2])
+        levels = Levels(next(sides), next(sides))
+        return Layers(self.low, widths, levels, self.members[starts], self.copies[starts])
+
 
 # Of a risk's interquartile range: five times the largest error seen in its conditional mean.
 _CANCELLED, _QUARTILES = 1e-5, Levels.from_below(np.array([0.25, 0.75]))
@@ -71,9 +81,10 @@ _CANCELLED, _QUARTILES = 1e-5, Levels.from_below(np.array([0.25, 0.75]))
 class ConditionalMeans:
     """Of risks with finite means."""
 
-    def __init__(self, factor: Factor, risks: Marginals) -> None:
-        self.factor, self.risks = factor, risks
-        self.layers = layers = Layers.of(factor, risks)
+    def __init__(self, factor: Factor, risks: Marginals, fineness: float = 1.0) -> None:
+        self.factor, self.risks, self.fineness = factor, risks, fineness
+        layers = Layers.of(factor, risks)
+        self.layers = layers = layers.in_pairs() if fineness < 1 else layers
         self.marks = factor.marks(layers.levels, layers.members)
         self.widths = layers.widths * layers.copies
         self.formula = ConditionalLognormals.of(risks, factor)
@@ -123,7 +134,7 @@ class ConditionalMeans:
 
     def _measure(self, single: Factor, atoms: float) -> Measure:
         """With about this many states, unless the factor has fewer."""
-        states, weights = single.measure(2.0, single.precision)
+        atoms, (states, weights) = atoms * self.fineness, single.measure(2.0, single.precision)
         for speed in 2.0 ** np.arange(2, 40) / min(np.ptp(states) or 1.0, 1.0):
             if len(states) > atoms:
                 break

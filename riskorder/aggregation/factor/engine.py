@@ -23,6 +23,8 @@ from riskorder.values import cached_property
 class _FactorBookEngine(Engine):
     """What the engines for policies share."""
 
+    has_allowance = True
+
     @cached_property
     def book(self) -> tuple[Factor, Policies] | None:
         factor = self.factor
@@ -53,13 +55,14 @@ class ExactFactorBook(_FactorBookEngine):
 
     def law(self, facts: Facts) -> Risk:
         assert self.book
-        return FactorBook(*self.book, own_step(*self.book), self.book[0].precision).table()
+        precision = self.book[0].precision.at(self.settings.fineness)
+        return FactorBook(*self.book, own_step(*self.book), precision).table()
 
 
 class FewAmounts(_FactorBookEngine):
     @cached_property
     def counts(self) -> ClaimCounts | None:
-        return self.book and ClaimCounts.of(*self.book)
+        return self.book and ClaimCounts.of(*self.book, self.settings.fineness)
 
     def suits(self) -> bool:
         return bool(self.counts)
@@ -79,13 +82,16 @@ class SpreadFactorBook(_FactorBookEngine):
 
     def law(self, facts: Facts) -> Risk:
         assert self.book
-        return spread_book_total(*self.book, facts)
+        return spread_book_total(*self.book, facts, self.settings.fineness)
 
 
 class FactorRisks(Engine):
+    has_allowance = True
+
     @cached_property
     def lattices(self) -> FactorLattices | None:
-        return FactorLattices.of(self.factor, self.marginals) if self.factor else None
+        factor, fineness = self.factor, self.settings.fineness
+        return FactorLattices.of(factor, self.marginals, fineness) if factor else None
 
     def suits(self) -> bool:
         return bool(self.lattices)

@@ -101,9 +101,11 @@ class _Pilot(NamedTuple):
 class FactorLattices:
     """Makes the lattices of one sum."""
 
-    def __init__(self, factor: Factor, risks: Marginals, groups: list[list[int]]) -> None:
-        self.factor, self.risks = factor, risks
-        self.terms = [ConditionalTerm.of(risks[at[0]], at) for at in groups]
+    def __init__(
+        self, factor: Factor, risks: Marginals, groups: list[list[int]], fineness: float
+    ) -> None:
+        self.factor, self.risks, self.fineness = factor, risks, fineness
+        self.terms = [ConditionalTerm.of(risks[at[0]], at, fineness) for at in groups]
         self.copies = np.array([len(term.members) for term in self.terms])
         sure = [risk.support()[0] for risk in risks if is_constant(risk)]
         self.origin = math.fsum([*sure, *(self.copies * [term.origin for term in self.terms])])
@@ -114,11 +116,11 @@ class FactorLattices:
         leaders = np.array([term.members[0] for term in self.terms])
         probes = Probes(leaders, Levels(cuts[:, 0], cuts[:, 1]), self.copies.astype(np.float64))
         distinct = np.hstack(list(self._known_marks.values()))
-        self.panels = list(panels(factor, distinct, probes, COARSE))
+        self.panels = list(panels(factor, distinct, probes, COARSE.at(fineness)))
         self.weights = np.concatenate([panel.weights for panel in self.panels])
 
     @classmethod
-    def of(cls, factor: Factor, risks: Marginals) -> FactorLattices | None:
+    def of(cls, factor: Factor, risks: Marginals, fineness: float = 1.0) -> FactorLattices | None:
         """None if there is too much work, or a tail of gains that no lattice can follow."""
         members, starts = risks.alike(factor.kinds(np.arange(len(risks))))
         if not len(members):
@@ -129,7 +131,7 @@ class FactorLattices:
             has_heavy_tail(r, False, LEFT_RARITY) for r in distinct
         ):
             return None
-        lattices = cls(factor, risks, groups)
+        lattices = cls(factor, risks, groups, fineness)
         nodes, meshes = len(lattices.weights), {m.tobytes(): m.shape[1] for m in lattices.marks}
         fits = len(distinct) * nodes <= _MAX_WORK and sum(meshes.values()) * nodes <= _MAX_HEIGHTS
         return lattices if fits else None
@@ -261,7 +263,8 @@ class FactorLattices:
             kept |= not kept.any()
             own = nodes[kept], each[:, kept], moments[:, kept], max(first - 1, 0), end, top
             pilots.append(_Pilot(start, cells, is_accurate, *own, beyond))
-            if beyond <= scale * _DEEPEST or start >= min(self.whole * (1 - 1e-9), 1e280):
+            deepest = _DEEPEST if self.fineness >= 1 else _ACCURATE
+            if beyond <= scale * deepest or start >= min(self.whole * (1 - 1e-9), 1e280):
                 break
             nodes = nodes[each[end - 1] > 1e-9 * scale * _DEEPEST]
             growth = _GROWTH if beyond > scale * _ACCURATE / 50 else 2 * _GROWTH
@@ -299,7 +302,8 @@ class FactorLattices:
         start = 0.0
         for pilot in self._pilots:
             most = self._most_points if pilot.is_accurate else 1024
-            step = pilot.top / np.clip(pilot.cells / math.sqrt(tolerance), _PILOT_POINTS, most)
+            cells = min(pilot.cells / math.sqrt(tolerance), most) * self.fineness
+            step = pilot.top / max(cells, _PILOT_POINTS)
             passed = math.ceil(start / step)
             step = start / passed if passed else step
             count = max(math.ceil(pilot.top / step - 1e-9), passed + 2)
@@ -387,7 +391,7 @@ class FactorLattices:
             errors = errors + self.lattice.step * np.abs(tail_sums(sf - tail_sums(masses)[1:]))
             resolution = np.zeros(len(sf))
         else:
-            parts = atoms_a_cell(sf)
+            parts = np.ceil(atoms_a_cell(sf) * min(self.fineness, 1.0) ** 2).astype(np.int64)
             values, masses = refined_law(self.origin + nodes, 1 - sf, sf, parts)
             resolution = np.diff(nodes) / parts
         kind = max(risk._accuracy.kind for risk in self.risks)

@@ -25,6 +25,15 @@ LEFT_RARITY = 1e-12  # to which left tails are followed
 _RIGHT_RARITY = 1e-20  # of the chance of a claim: 1e-9 of the least probability that lattices give
 
 
+def _mesh(fineness: float) -> Levels:
+    """A finer run takes only half as many levels again, since they set its memory."""
+    if fineness == 1:
+        return LEVEL_MESH
+    count = len(logits := LEVEL_MESH.logits())
+    places = np.linspace(0, count - 1, int(count * min(fineness, 1.5)))
+    return Levels.from_logits(np.interp(places, np.arange(count), logits))
+
+
 class ConditionalTerm(NamedTuple):
     """The copies of one risk on which the factor acts alike."""
 
@@ -37,15 +46,16 @@ class ConditionalTerm(NamedTuple):
     reach: float  # from the origin to where the risk counts as ended
 
     @classmethod
-    def of(cls, risk: Risk, members: list[int]) -> ConditionalTerm:
-        return remembered(risk, cls._alone)._replace(members=members)
+    def of(cls, risk: Risk, members: list[int], fineness: float) -> ConditionalTerm:
+        return remembered(risk, cls._alone, fineness)._replace(members=members)
 
     @classmethod
-    def _alone(cls, risk: Risk) -> ConditionalTerm:
-        origin, edges, mesh = LeftEnd.of(risk, LEFT_RARITY).start, edges_of(risk), LEVEL_MESH
+    def _alone(cls, risk: Risk, fineness: float) -> ConditionalTerm:
+        origin, mesh = LeftEnd.of(risk, LEFT_RARITY).start, _mesh(fineness)
+        edges = edges_of(risk, mesh)
         if table := table_of(risk):
             origin = float(table.values[table.values <= origin].max(initial=table.values[0]))
-            if len(table.values) <= len(mesh.above):
+            if len(table.values) <= len(LEVEL_MESH.above):
                 mesh = Levels(table._below[1:-1], table._above[1:-1])
         # The lowest atom is one cell, unless it is negligible; most risks then share a mesh.
         if (first := risk._levels(np.array([origin]))).below[0] > LEFT_RARITY * 10:

@@ -68,7 +68,7 @@ def _window_grid(laws: LawColumns, step: float, top: float) -> Grid | None:
     return Grid.of(piece, start * step, step, noise, _most_moved(chances), start - lowest)
 
 
-def spread_sum(summands: Summands, facts: Facts, step: float | None) -> Estimate:
+def spread_sum(summands: Summands, facts: Facts, step: float | None, fineness: float) -> Estimate:
     span, laws = width(summands.amounts, summands.probabilities, summands.laws), summands.as_laws()
     if step and span / step > MAX_LATTICE_POINTS:
         raise TooLargeError(
@@ -85,4 +85,6 @@ def spread_sum(summands: Summands, facts: Facts, step: float | None) -> Estimate
             points //= 8
         else:
             finer = None if step else lambda h, top: _window_grid(laws, h, top)
-            return estimate([grid], finer, facts, Accuracy(floor=summands.accuracy.floor))
+            return estimate(
+                [grid], finer, facts, Accuracy(floor=summands.accuracy.floor), fineness=fineness
+            )

@@ -38,7 +38,7 @@ class SpreadColumns(Engine):
         assert summands
         if self.marginals.separate:
             facts = facts._replace(limits=BookLimits(summands.laws, facts.support[0]))
-        return spread_sum(summands, facts, self.settings.step)
+        return spread_sum(summands, facts, self.settings.step, self.settings.fineness)
 
     def shares(self, total: Risk, g: Distortion) -> Shares:
         return shares_by_conditioning(self, total, g)
@@ -49,7 +49,7 @@ class IndependentLattices(Engine):
         return isinstance(self.dependence, Independent)
 
     def law(self, facts: Facts) -> Risk:
-        risks, step = self.marginals, self.settings.step
+        risks, step, fineness = self.marginals, self.settings.step, self.settings.fineness
         are_tables = bool(tables_of(risks))
         terms = risks.distinct if step or are_tables else tally(_fewer(risks))
         if len(terms) > MAX_DISTINCT_RISKS:
@@ -58,10 +58,14 @@ class IndependentLattices(Engine):
                 f"of {MAX_DISTINCT_RISKS:,}; discretize them with one step=, or use compound()"
             )
         if are_tables or not self._leans_left:
-            return lattice_sum([Term.fixed(*term) for term in terms], facts, step)
+            return lattice_sum(
+                [Term.fixed(*term) for term in terms], facts, step, fineness=fineness
+            )
         mirrored = [(-risk, count) for risk, count in terms]
         facts = facts.mirrored(independent_lowest(mirrored), FixedTerms(mirrored, independent=True))
-        law = lattice_sum([Term.fixed(*term) for term in mirrored], facts, step, mirrored=True)
+        law = lattice_sum(
+            [Term.fixed(*term) for term in mirrored], facts, step, mirrored=True, fineness=fineness
+        )
         return Affine(law, 0.0, -1.0)
 
     @property

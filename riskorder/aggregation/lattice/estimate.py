@@ -55,12 +55,17 @@ def least_step(*amounts: float) -> float:
 
 
 def _finer_grid(
-    joined: JoinedGrids, body: DiscreteRisk, facts: Facts, finer: Finer, levels: Levels
+    joined: JoinedGrids,
+    body: DiscreteRisk,
+    facts: Facts,
+    finer: Finer,
+    levels: Levels,
+    fineness: float,
 ) -> Grid | None:
     """A grid that mends the highest level which misses half the target, and more if it can."""
     x = body._quantile(levels)
     errors = Spreading(joined).likely_error(body, levels, x)
-    allowed = allowed_error(x, body._median)
+    allowed = allowed_error(x, body._median) / max(fineness, 1.0) ** 2
     missed = (errors > allowed) & (levels.above < (facts.lowest.sf if facts.lowest else 1.0))
     if not missed.any():
         return None
@@ -83,13 +88,16 @@ def estimate(
     sources: Sequence[ErrorSource] = (),
     large_terms: Callable[[float], Iterable[LargeTerm]] = lambda _: (),
     levels: Levels = CHECKED[1],
+    fineness: float = 1.0,
 ) -> Estimate:
     """`large_terms` gives each term with the amount that takes the sum to a point alone."""
     for rounds_left in reversed(range(_ROUNDS + 1)):
         joined, values, masses = JoinedGrids.of(grids)
         body = from_sorted_atoms(values, masses, accuracy)
         if not (
-            finer and rounds_left and (grid := _finer_grid(joined, body, facts, finer, levels))
+            finer
+            and rounds_left
+            and (grid := _finer_grid(joined, body, facts, finer, levels, fineness))
         ):
             break
         grids = _in_order([grid, *grids])

@@ -270,6 +270,7 @@ def lattice_sum(
     *,
     fixed: bool = True,
     mirrored: bool = False,
+    fineness: float = 1.0,
 ) -> Estimate:
     """With neither a `step` nor `points`, the lattices are refined to meet the error target.
 
@@ -290,4 +291,5 @@ def lattice_sum(
         lattices.sources(),
         lattices.large_terms,
         CHECKED[not mirrored],
+        fineness,
     )

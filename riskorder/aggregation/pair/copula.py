@@ -132,7 +132,7 @@ def _need(nodes: Array, sizes: Array, cdf: Array, sf: Array) -> Array:
     return np.asarray(errors * np.where(targeted, weights, tails**0.2))
 
 
-def pair_sum(copula: Ranked, risks: tuple[Risk, ...], facts: Facts) -> Estimate:
+def pair_sum(copula: Ranked, risks: tuple[Risk, ...], facts: Facts, fineness: float) -> Estimate:
     used = [_simplified(risk) for risk in risks]
     x, y = used
     smoothed = any(isinstance(risk, Smoothed) for risk in used)
@@ -148,6 +148,7 @@ def pair_sum(copula: Ranked, risks: tuple[Risk, ...], facts: Facts) -> Estimate:
         constant = float(right - left + pivot)
     nodes, small, errors, fresh = np.zeros(0), np.zeros(0), np.zeros(0), pair.first_nodes()
     most = _MAX_NODES if len(x._kinks()) + len(y._kinks()) < 32 else _MAX_NODES // 3
+    most, enough = int(most * fineness), 1e-6 / fineness**2
     body = float(np.ptp(x._quantile(_LANDMARKS)[2:5] + y._quantile(_LANDMARKS)[2:5]))
     for _ in range(24):
         sides = [pair.line_integrals(fresh[(fresh >= pivot) == s], s) for s in (False, True)]
@@ -163,7 +164,7 @@ def pair_sum(copula: Ranked, risks: tuple[Risk, ...], facts: Facts) -> Estimate:
             sizes = np.abs(np.minimum(sf, cdf)) * (np.abs(nodes[1:] - pivot) + body / 50)
         need = _need(nodes, np.abs(sizes), cdf, sf)
         worst = np.argsort(-need)[: min(max(most - len(nodes), 0), len(nodes) // 3)]
-        worst = worst[(need[worst] > 1e-6) & (widths[worst] > 1e-9 * np.abs(nodes[worst]))]
+        worst = worst[(need[worst] > enough) & (widths[worst] > 1e-9 * np.abs(nodes[worst]))]
         if not len(worst):
             break
         fresh = np.sort(nodes[worst] + widths[worst] / 2)
@@ -190,7 +191,7 @@ class CopulaPair(Engine):
         risks = tuple(self.marginals)
         assert isinstance(self.dependence, Ranked)
         if not tables_of(risks):
-            return pair_sum(self.dependence, risks, facts)
+            return pair_sum(self.dependence, risks, facts, self.settings.fineness)
         # Two tables whose joint law is too long to list.
         used = RiskList(tuple(pooled(risk, _POOLED_ATOMS) for risk in risks))
         table = ListedOutcomes(used, self.dependence, self.settings).table()

@@ -92,4 +92,7 @@ class Simulator:
 
     def _batch(self, uniforms: Array) -> Batch:
         places, weights = self.sampler.draws(np.maximum(uniforms, 2.0**-53, out=uniforms))
-        return Batch(places, np.array([own(row) for own, row in zip(self.losses, places)]), weights)
+        return Batch(places, self.losses_at(places), weights)
+
+    def losses_at(self, places: Array) -> Array:
+        return np.array([own(row) for own, row in zip(self.losses, places)])

@@ -52,7 +52,7 @@ class Sampler(abc.ABC):
     @staticmethod
     def of(dependence: Ranked, sizes: Array) -> Sampler:
         if isinstance(dependence, Elliptical):
-            return _EllipticalSampler(dependence, sizes)
+            return EllipticalSampler(dependence, sizes)
         return _WarpedSampler(dependence, sizes)
 
     @abc.abstractmethod
@@ -81,7 +81,7 @@ def _pushed_depths(depths: Array) -> Array:
     return np.asarray(0.75 * special.gammainc(5, depths / 0.9) - 0.25 * np.expm1(-depths / 12))
 
 
-class _EllipticalSampler(Sampler):
+class EllipticalSampler(Sampler):
     """Pushes one risk's score, or a sum of all the scores, and draws the rest given it.
 
     Every step is continuous in the matrix, so with one seed the total is too.
@@ -115,7 +115,8 @@ class _EllipticalSampler(Sampler):
         x = self.first + self.step * places
         return x if math.isinf(self.df) else np.sinh(x)
 
-    def draws(self, uniforms: Array) -> Draws:
+    def normals(self, uniforms: Array) -> tuple[Array, Array]:
+        """The variables' numerators, and for each draw the scale that they are divided by."""
         rows, pushed = _pushed(uniforms[:, 0], self.chances)
         wanted = self._scores(np.interp(uniforms[rows, 1], self.pushed, np.arange(_CELLS + 1.0)))
         normals, scales = self.root @ special.ndtri(uniforms[:, 3:]).T, np.ones(len(uniforms))
@@ -128,12 +129,22 @@ class _EllipticalSampler(Sampler):
         moves, columns = np.zeros(len(uniforms)), np.zeros(len(uniforms), dtype=np.int64)
         moves[rows], columns[rows] = wanted * scales[rows] - normals[pushed, rows], pushed
         normals += self.slopes.take(columns, axis=1) * moves
-        places = self._straightened(normals / scales if math.isfinite(df) else normals)
-        places -= self.first
+        return normals, scales
+
+    def places(self, normals: Array, scales: Array) -> Array:
+        places = (
+            self._straightened(normals / scales if math.isfinite(self.df) else normals) - self.first
+        )
         places /= self.step
-        np.clip(places, 0, _CELLS - 1e-9, out=places)
+        return np.clip(places, 0, _CELLS - 1e-9, out=places)
+
+    def weighed(self, normals: Array, scales: Array) -> Draws:
+        places = self.places(normals, scales)
         densities = self.chances @ self.densities.take(places.astype(np.int64))
         return Draws(places[1:], 1 / (_PLAIN + densities))
+
+    def draws(self, uniforms: Array) -> Draws:
+        return self.weighed(*self.normals(uniforms))
 
 
 @functools.lru_cache(maxsize=8)

@@ -12,6 +12,7 @@ from scipy import special
 
 from riskorder.aggregation.marginal_errors import Displaced
 from riskorder.aggregation.simulation.draws import REPLICATES
+from riskorder.aggregation.simulation.replicates import Replicates
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import EPS, Array, Bounds
 from riskorder.risks.approximate.enclosures import Errors
@@ -21,7 +22,7 @@ from riskorder.values import cached_property
 
 CONFIDENCE = 0.999  # so that a table of many intervals seldom holds a wrong one
 SPARSE = 200  # the spread of fewer draws than this means nothing
-_TABLES = 1e-5  # the relative error of premiums that comes from interpolating the quantiles
+TABLES = 1e-5  # the relative error of premiums that comes from interpolating the quantiles
 
 
 class Replicate(NamedTuple):
@@ -61,12 +62,13 @@ class Sampling(ErrorSource):
     curve: Interval
     sf: Interval  # just before each node and on it, in turn
     missed: float  # the part of the mean that the weights could not make up
+    replicates: Replicates | None = None
 
     def errors(self, estimate: Risk, d: Array) -> Errors:
         at, own = d.clip(self.nodes[0], self.nodes[-1]), estimate._premium_curve(d)
         centre, margin = (np.interp(at, self.nodes, x) for x in (self.curve[0], self.curve.margin))
         centre += np.maximum(at - d, 0.0)
-        margin += self.missed + _TABLES * np.abs(centre)
+        margin += self.missed + TABLES * np.abs(centre)
         under = own - centre + margin + np.maximum(d - at, 0.0) * 2 * estimate._sf(at)
         return Errors(np.maximum(under, 0.0), np.maximum(centre + margin - own, 0.0))
 
@@ -96,7 +98,7 @@ class SampledBand:
         at most one."""
         nodes, sf = self.sampling.nodes[self.first :], self.sampling.sf
         centre, margin = sf.centre[2 * self.first :], sf.margin[2 * self.first :]
-        margin = margin + _TABLES * np.minimum(centre, 1 - centre) + 4 * EPS
+        margin = margin + TABLES * np.minimum(centre, 1 - centre) + 4 * EPS
         # With a chance of a thousandth of the tail, the marginals move the sum by more than this.
         rare = 1e-3 * np.minimum(centre, 1 - centre) * bool(self.displaced)
         moved = sum((own.usual(rare) for own in self.displaced), np.zeros(len(rare)))

@@ -27,6 +27,7 @@ from riskorder.aggregation.simulation.intervals import (
     Sampling,
 )
 from riskorder.aggregation.simulation.orthant import all_below
+from riskorder.aggregation.simulation.replicates import Replicates
 from riskorder.dependence.elliptical import Elliptical
 from riskorder.dependence.factors.base import NoFactor
 from riskorder.dependence.ranked import Ranked
@@ -148,6 +149,8 @@ def simulated_sum(
         for batches in simulator.replicates(settings.seed, settings.size)
     ]
     (law, sampling, first), far = _pooled(runs, beyond), None
+    replicates = Replicates.of(runs, beyond, settings.seed, len(risks))
+    sampling = attrs.evolve(sampling, replicates=replicates)
     if math.isfinite(facts.mean):
         sampling = attrs.evolve(sampling, missed=abs(law.mean() + beyond - facts.mean))
     # The few largest outcomes give way to a tail. Until then one atom, at its mean, stands for it.

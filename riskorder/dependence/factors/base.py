@@ -32,6 +32,11 @@ class Precision(NamedTuple):
     def depth(self) -> float:
         return -math.log(self.rarity)
 
+    def at(self, fineness: float) -> Precision:
+        """A rule with other nodes, if the `fineness` is not 1: fewer below it, and more above."""
+        way = (fineness > 1) - (fineness < 1)
+        return self._replace(step=self.step / 1.15**way, nodes=self.nodes + 2 * way)
+
 
 FINE = Precision(1e-32, 0.7, 16, 1e-7)  # for exact tables under a factor of one dimension
 COARSE = Precision(1e-15, 1.2, 10, 2e-5)  # where lattices or two dimensions cost more

@@ -223,17 +223,22 @@ POSITIONS = _plain(_write_runs, _read_runs)
 def _write_accuracy(accuracy: Accuracy) -> Any:
     require(not accuracy.enclosed, "it holds a table that only approximates a law")
     errors = accuracy.rounding, accuracy.drift, accuracy.shift, *accuracy.floor
-    return (
-        None
-        if accuracy == TYPED
-        else {"errors": list(map(float, errors)), "sampled": accuracy.sampled}
-    )
+    size = _write_number(accuracy.sample_size)
+    return None if accuracy == TYPED else {"errors": list(map(float, errors)), "sample_size": size}
+
+
+def _read_sample_size(raw: Any) -> float:
+    require((size := _read_number(raw)) > 0, f"a sample has the size {size:g}")
+    return size
+
+
+SAMPLE_SIZE = _plain(_write_number, _read_sample_size)
 
 
 def _read_accuracy(raw: Any) -> Accuracy:
     if raw is None:
         return TYPED
-    listed, sampled = record(raw, "errors", "sampled")
+    listed, size = record(raw, "errors", "sample_size")
     errors = _read_numbers(listed)
     # Wide margins would let unequal numbers tie, and so prove what is false.
     fits = (
@@ -244,7 +249,7 @@ def _read_accuracy(raw: Any) -> Accuracy:
     require(fits, "the rounding errors of a table are out of range")
     rounding, drift, shift, *floor = errors.tolist()
     kind = Kind.TRUNCATED if any(floor) else Kind.EXACT
-    return Accuracy(kind, rounding, drift, shift, Floor(*floor), expect(sampled, bool))
+    return Accuracy(kind, rounding, drift, shift, Floor(*floor), _read_sample_size(size))
 
 
 ACCURACY = _plain(_write_accuracy, _read_accuracy)

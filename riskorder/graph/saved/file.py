@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import contextlib
 import errno
+import functools
 import itertools
 import json
 import os
 import stat
 import uuid
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -18,15 +19,17 @@ from riskorder.graph.relations import SIGNS
 from riskorder.graph.saved.fields import expect, read_name, record, require, write_name
 from riskorder.graph.saved.nodes import Reader, Writer, as_json
 from riskorder.graph.saved.sizes import Sizes
+from riskorder.graph.saved.upgrades import upgrade_node
 from riskorder.inputs.shown import shown
 from riskorder.orders.compare import Scenario
 from riskorder.orders.comparison import Comparison
+from riskorder.orders.ranges.levels import as_range
 from riskorder.orders.terms import Basis, Order, Relation
 
 if TYPE_CHECKING:
     from riskorder.graph.order_graph import OrderGraph
 
-FORMAT, VERSION = "riskorder study", 1
+FORMAT, VERSION = "riskorder study", 2
 _ALL_PAIRS = 100  # scenarios; a larger graph gives reasons only for its Hasse diagram
 # How gzip, zip, bzip2, xz and Zstandard files begin.
 _COMPRESSED = b"\x1f\x8b", b"PK\x03\x04", b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"
@@ -38,6 +41,7 @@ class Study(NamedTuple):
 
     order: Order
     numerical: bool
+    levels: tuple[float, float] | None
     scenarios: list[tuple[Hashable, Scenario]]
     verdicts: list[tuple[Hashable, Hashable, Relation, Basis]]
     signs: list[str]
@@ -76,6 +80,7 @@ def _text(graph: OrderGraph) -> str:
         "version": VERSION,
         "order": graph.order,
         "numerical": graph._numerical,
+        "levels": graph.levels,
     }
     lists = {
         "scenarios": map(as_json, scenarios),
@@ -182,18 +187,32 @@ def read(given: PathLike) -> Study:
             f"{VERSION}; upgrade to a newer riskorder"
         )
     with _reading(path, "its outline"):
-        keys = "version", "order", "numerical", "scenarios", "verdicts", "signs", "nodes"
-        _, version, order, numerical, *lists = record(raw, "format", *keys)
-        require(expect(version, int) == VERSION, f"there is no version {version}")
+        require(expect(version, int) > 0, f"there is no version {version}")
+        if version == 1:
+            require("levels" not in raw, "version 1 has no levels")
+            raw["levels"] = None
+        keys = "order", "numerical", "levels", "scenarios", "verdicts", "signs", "nodes"
+        order, numerical, levels, *lists = record(raw, "format", "version", *keys)[2:]
+        if levels is not None:
+            ends = [expect(end, float, int) for end in expect(levels, list)]
+            levels = as_range(ends, Order(order))
         scenarios, verdicts, signs, listed = (expect(own, list) for own in lists)
         study = Study(
-            Order(order), expect(numerical, bool), [], [], [expect(row, str) for row in signs]
+            Order(order),
+            expect(numerical, bool),
+            levels,
+            [],
+            [],
+            [expect(row, str) for row in signs],
         )
         require(
             not signs or {len(signs), *map(len, signs)} == {len(scenarios)}, "the signs do not fit"
         )
     nodes = Reader()
-    for add in (Sizes().add, nodes.add):
+    passes: list[Callable[[Any], None]] = [Sizes().add, nodes.add]
+    if version == 1:
+        passes.insert(1, functools.partial(upgrade_node, nodes=listed))
+    for add in passes:
         for i, own in enumerate(listed):
             with _reading(path, f"node {i}"):
                 add(own)

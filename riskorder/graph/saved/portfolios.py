@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable
 from typing import Any
 
@@ -27,6 +28,7 @@ from riskorder.graph.saved.fields import (
     NAME,
     NUMBER,
     POSITIONS,
+    SAMPLE_SIZE,
     WHOLE,
     Field,
     NodeKind,
@@ -78,13 +80,16 @@ def _elliptical(kind: Any, **more: Field) -> NodeKind:
 
 
 def _joint(kind: type[JointSample]) -> NodeKind:
-    def build(rows: Array, masses: Array) -> JointSample:
+    def build(rows: Array, masses: Array, size: float = math.inf) -> JointSample:
         arguments.check_lengths(rows=rows, probabilities=masses)
         check_masses(masses)
         require(rows.shape[1], "the rows are empty")
-        return kind._of_rows(rows, masses)
+        return kind._of_rows(rows, masses, size)
 
-    return by_attributes(kind, build, rows=array(2), probabilities=COLUMN)
+    fields = {"rows": array(2), "probabilities": COLUMN}
+    if kind is JointSample:
+        fields["sample_size"] = SAMPLE_SIZE
+    return NodeKind((kind,), fields, lambda own: (own.rows, own.probabilities, own._size), build)
 
 
 def _shared_events(rates: Array, losses: Array) -> SharedEvents:

@@ -117,6 +117,21 @@ def _correlations_grow(first: Elliptical, second: Elliptical, live: list[int]) -
     return _loadings_grow(np.asarray(first._given)[live], np.asarray(second._given)[live])
 
 
+def _how_they_grow(first: Elliptical, second: Elliptical, live: list[int]) -> str:
+    if len(live) > MAX_WITHOUT_FACTOR:
+        return f"each correlation is at least as high under {second!r} as under {first!r}"
+    pairs = np.triu_indices(len(live), 1)
+    low, high = (copula._matrix[np.ix_(live, live)][pairs] for copula in (first, second))
+    if not (count := int(np.count_nonzero(~tie(low, high)))):
+        return "the correlations are the same"
+    if not (np.ptp(low) or np.ptp(high)):
+        return f"the correlation rises from {low[0]:.6g} to {high[0]:.6g}"
+    return (
+        f"{count:,} of the {len(low):,} correlations rise{'s' * (count == 1)}, by up to "
+        f"{(high - low).max():.3g}{', and the others stay' * (count < len(low))}"
+    )
+
+
 @RULES.add("Elliptical copulas grow with their correlations", "Block and Sampson 1988; Müller 1997")
 def elliptical(a: Dependence, b: Dependence, risks: Sequence[Risk]) -> Outcome:
     """Both are Gaussian, or t with one df, and no correlation of a is larger."""
@@ -128,8 +143,8 @@ def elliptical(a: Dependence, b: Dependence, risks: Sequence[Risk]) -> Outcome:
     if len(live := varying(risks)) < 2:
         return None
     if (strict := _correlations_grow(first, second, live)) is None:
-        return Miss(f"a correlation of {a!r} exceeds that of {b!r}", 2)
-    return Holds(f"no correlation of {a!r} exceeds that of {b!r}", strict)
+        return Miss("some correlation is higher in the one that would be the safer", 2)
+    return Holds(_how_they_grow(first, second, live), strict)
 
 
 @RULES.add("A more variable shock is riskier", "Bäuerle and Müller 1998")

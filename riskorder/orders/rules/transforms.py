@@ -8,12 +8,11 @@ import math
 import numpy as np
 
 from riskorder.numerics.ties import at_most, tie
-from riskorder.orders.comparison import ORDER_NAMES
 from riskorder.orders.means import mean_condition, mean_slack, rests_on_simulation
 from riskorder.orders.premises import is_known_to_vary, outer_ends
 from riskorder.orders.rules.base import TEXTBOOK, Holds, Miss, Outcome, Prover, RiskRules, Rules
 from riskorder.orders.rules.piecewise import Piecewise, as_piecewise, gap_signs
-from riskorder.orders.terms import Order
+from riskorder.orders.terms import ORDER_NAMES, Order
 from riskorder.risks.accuracy import Kind
 from riskorder.risks.base import Risk, has_finite_mean, is_a
 from riskorder.risks.equality import same_law

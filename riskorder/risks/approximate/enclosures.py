@@ -25,6 +25,9 @@ if TYPE_CHECKING:
 # A chord shorter than error / probability says nothing, and one 1e10 times as long gains nothing.
 _LOG_CHORDS = np.linspace(0.0, math.log(1e10), 12)
 
+_OFFSETS = 12  # on each side of a quantile; twice as many narrow a tail value's bounds by a tenth
+_DEEPEST_READ = 1e-7  # further out, those points would reach the far tail and its costly limits
+
 
 class Errors(NamedTuple):
     """The true value lies between ``value - under`` and ``value + over``."""
@@ -177,22 +180,71 @@ class QuantileBand(NamedTuple):
         return self.levels.select(first), self.levels.select(last)
 
 
+def _least_of_convex(x: Array, lower: Array, upper: Array) -> Array:
+    """A bound on the minimum of convex functions with these bounds at rising points: a row each.
+
+    Chords to the left of a point bound the slope to its right from below, and the other way round.
+    Within a cell the function lies above the two lines that start from its ends at those slopes.
+    """
+    runs = x[:, None, :] - x[:, :, None]  # from the point in the row to that in the column
+    chords = (lower[:, None, :] - upper[:, :, None]) / runs
+    rightward = np.where(runs > 0, chords, -np.inf).max(axis=1)
+    leftward = np.where(runs < 0, chords, np.inf).min(axis=1)
+    falls, rises = np.maximum(-rightward[:, :-1], 0.0), np.maximum(leftward[:, 1:], 0.0)
+    widths, first, second = np.diff(x), lower[:, :-1], lower[:, 1:]
+    meeting = ((first - second + rises * widths) / (falls + rises)).clip(0.0, widths)
+    inside = np.minimum(first - falls * meeting, second - rises * (widths - meeting))
+    # An end cell has only one such line, and a line that rises into a cell is least at its start.
+    alone = np.maximum(first - falls * widths, second - rises * widths)
+    least = np.fmax(inside, alone).min(axis=1)
+    return np.where((leftward[:, 0] <= 0) & (rightward[:, -1] >= 0), least, -np.inf)
+
+
+def _shortfalls(risk: Kernels, x: Array, tails: Array) -> Array:
+    """How far the least of tail * d + premium(d) can lie below our value of it at x.
+
+    The curve is read on both sides, from as near as its error allows out to the mean excess.
+    """
+    here = _Curve.of(risk, x)
+    nearest = here.shortest_chord(risk, x, tails)
+    furthest = np.maximum(np.abs(here.values) / tails, 30 * nearest).clip(max=1e290)
+    steps = np.geomspace(nearest, furthest, _OFFSETS).T
+    points = x[:, None] + np.hstack([-steps[:, ::-1], 0 * steps[:, :1], steps])
+    values, errors = _Curve.of(risk, points.ravel())
+    offsets = points - x[:, None]
+    rises = values.reshape(points.shape) - here.values[:, None] + tails[:, None] * offsets
+    under, over = (own.reshape(points.shape) + 4 * EPS * np.abs(rises) for own in errors)
+    return -_least_of_convex(offsets, rises - under, rises + over)
+
+
 def tail_errors(risk: Kernels, levels: Levels) -> Errors:
     """The least of tail * d + premium(d) is at most its value at our quantile.
 
-    It is lower by no more than the distance to the true quantile times the slope there.
+    It is lower by no more than convexity allows. Where the errors are too large for that to tell,
+    it is lower by no more than the distance to the true quantile times the slope there.
     """
     if risk._accuracy.exact:
         return Errors.none(len(levels.above))
-    x, (lower, upper) = risk._quantile(levels), risk._quantile_bounds(levels)
-    under, over = risk._premium_errors(x)
+    x = risk._quantile(levels)
+    (under, over), least = risk._premium_errors(x), np.full(len(x), np.inf)
+    with np.errstate(all="ignore"):
+        usable = np.flatnonzero((levels.above > _DEEPEST_READ) & (np.abs(x) < 1e280))
+        for some in np.array_split(usable, len(usable) // 500 + 1) if len(usable) else ():
+            least[some] = _shortfalls(risk, x[some], levels.above[some])
+    if (wide := ~(least <= 4 * (under + over))).any():
+        least[wide] = np.fmin(least[wide], under[wide] + _gains(risk, levels.select(wide), x[wide]))
+    return Errors(np.maximum(least, under), over)
+
+
+def _gains(risk: Kernels, levels: Levels, x: Array) -> Array:
+    lower, upper = risk._quantile_bounds(levels)
     rightwards = risk._sf_bounds(x)[1] - levels.above
     leftwards = levels.above - risk._sf_bounds(risk._before(x))[0]
     gains = [
         np.where(slope > 0, distance, 0.0) * slope
         for distance, slope in ((upper - x, rightwards), (x - lower, leftwards))
     ]
-    return Errors(under + np.maximum(*gains), over)
+    return np.asarray(np.maximum(*gains))
 
 
 def tail_mean_bounds(risk: Kernels, levels: Levels) -> Bounds:
@@ -210,7 +262,9 @@ def tail_mean_bounds(risk: Kernels, levels: Levels) -> Bounds:
         rounding += risk._accuracy.slack(values[inner])
         lower[inner] -= under / levels.above + rounding
         upper[inner] += over / levels.above + rounding
-        lower[inner] = np.maximum(lower[inner], risk._quantile_bounds(levels)[0])
+        if (poor := lower[inner] < risk._quantile(levels)).any():
+            at = np.flatnonzero(inner)[poor]
+            lower[at] = np.maximum(lower[at], risk._quantile_bounds(levels.select(poor))[0])
         with contextlib.suppress(UndecidedError):
             lower = np.maximum(lower, risk.mean() - risk._mean_error - risk._mean_rounding)
     return np.minimum(lower, values), np.maximum(np.minimum(upper, risk.support()[1]), values)

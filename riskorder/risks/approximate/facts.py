@@ -17,6 +17,7 @@ from riskorder.numerics.types import Array, Bounds
 from riskorder.risks import fallbacks
 from riskorder.risks.approximate.enclosures import Errors
 from riskorder.risks.base import Risk
+from riskorder.values import remembered
 
 ATOMS_A_CELL = 32  # between two retentions at which a premium is known
 
@@ -30,6 +31,10 @@ class LowestAtom(NamedTuple):
 
     @classmethod
     def of(cls, risk: Risk) -> LowestAtom:
+        return remembered(risk, cls._read)
+
+    @classmethod
+    def _read(cls, risk: Risk) -> LowestAtom:
         low = np.array(risk.support()[:1])
         cdf, sf, *_ = risk._levels(low)
         return cls(float(cdf[0]), float(sf[0]), float(np.ptp(risk._sf_bounds(low))))

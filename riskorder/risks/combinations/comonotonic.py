@@ -48,6 +48,10 @@ class ComonotonicSum(DirectSum):
         return f"comonotonic_sum({inner})"
 
     @property
+    def _adds_its_parts(self) -> bool:
+        return True
+
+    @property
     def _inverts_quantiles(self) -> bool:
         return True
 
