@@ -20,6 +20,7 @@ LAST_WORDS = {
     "credit_portfolio": "Riskiest: correlation 0.2",
     "gerber_portfolio": "without situation 5: 3 and 4",
     "losses_by_line": "Riskiest: comonotonic",
+    "model_risk": "belongs to 4 of the 4 classes.",
     "narrowing_bounds": "and the law             0.8997",
     "reinsurance_forms": "Safest: stop-loss. Riskiest: quota share.",
     "reinsurance_layer": "need not follow.",
@@ -43,7 +44,9 @@ def run_example(name, monkeypatch, *arguments):
 @pytest.mark.parametrize(
     "name",
     [
-        pytest.param(path.stem, marks=[pytest.mark.slow] * (path.stem == "capital_model"))
+        pytest.param(
+            path.stem, marks=[pytest.mark.slow] * (path.stem in ("capital_model", "model_risk"))
+        )
         for path in sorted(ROOT.glob("examples/*.py"))
     ],
 )

@@ -1,23 +1,24 @@
-"""All portfolios with given marginals."""
+"""All portfolios with given marginals, and whatever else is known of their dependence."""
 
 from __future__ import annotations
 
-import contextlib
 import math
 from functools import partial
-from typing import Any, overload
+from typing import Any, Self, overload
 
 import attrs
 import numpy as np
 
 from riskorder.bounds import transport
-from riskorder.bounds.bound import SHARP, Bound, at_retentions, bound
-from riskorder.bounds.value_at_risk import Bracket, check_cells, extreme_value_at_risk
+from riskorder.bounds.bound import Bound, at_retentions
+from riskorder.bounds.class_quantiles import bracket
+from riskorder.bounds.constructions import least_variance
+from riskorder.bounds.convex_measures import extreme, program_of
+from riskorder.bounds.knowledge import Knowledge, variance_of
+from riskorder.bounds.value_at_risk import Bracket, check_cells
 from riskorder.dependence.extremes import (
     Comonotonic,
     Countermonotonic,
-    MutuallyExclusive,
-    why_not_exclusive,
 )
 from riskorder.errors import InvalidInputError, UndecidedError
 from riskorder.inputs import arguments
@@ -27,13 +28,30 @@ from riskorder.numerics.rearrangement import rearrange
 from riskorder.numerics.types import Array, Numbers, Scalar, Seed
 from riskorder.portfolio.bivariate import BivariateRisk
 from riskorder.portfolio.portfolio import Portfolio
+from riskorder.portfolio.totals import risks_of
 from riskorder.risks.base import Risk
 from riskorder.risks.conversion import Risks
 from riskorder.risks.discrete import tables_of
-from riskorder.risks.policies import Policies
-from riskorder.values import Value, cached_property
+from riskorder.values import Value
 
 _POINTS = 10_000
+
+
+def _least_variance(known: Knowledge) -> tuple[float, bool]:
+    """The least that a member is known to have, and whether none has less. It stops at the cap."""
+    if not isinstance(known.safest, str):
+        return variance_of(known.safest), True
+    least = min(map(variance_of, known.members[1:] or known.members))
+    if known.meets_cap(least):
+        return least, False
+    if program := program_of(known):
+        return program.least(program.squares, capped=False).reached, True
+    if known.keep == "factor" or math.isinf(least):
+        return least, False
+    groups = [known.units]
+    if known.keep == "independence":
+        groups = [risks_of(known.units, group) for group in known.book._grouping.all_groups()]
+    return min(least, sum(map(least_variance, groups))), False
 
 
 @attrs.frozen(slots=False)
@@ -57,7 +75,18 @@ class FrechetClass(Value):
     Parameters
     ----------
     risks
-        As for `Portfolio`, or a portfolio, whose dependence is then forgotten.
+        As for `Portfolio`, or a portfolio, whose dependence is then forgotten. To keep part of it,
+        use `Portfolio.frechet_class`.
+    positive
+        Only the laws that lie above independence in the supermodular order.
+    max_std
+        Only the laws whose total has at most this standard deviation.
+
+    Raises
+    ------
+    InvalidInputError
+        If no member is known to meet `max_std`. The message gives the least deviation that is
+        known.
 
     Examples
     --------
@@ -68,64 +97,97 @@ class FrechetClass(Value):
     (0.0, 0.5)
     """
 
-    _book: Portfolio
+    _known: Knowledge
 
-    def __init__(self, risks: Risks | Portfolio) -> None:
-        self._fill(_book=(risks if isinstance(risks, Portfolio) else Portfolio(risks))._leaves)
+    def __init__(
+        self, risks: Risks | Portfolio, *, positive: bool = False, max_std: Scalar | None = None
+    ) -> None:
+        self._keep(
+            risks if isinstance(risks, Portfolio) else Portfolio(risks), None, positive, max_std
+        )
+
+    def _keep(
+        self, book: Portfolio, keep: str | None, positive: bool, max_std: Scalar | None
+    ) -> Self:
+        self._fill(_known=Knowledge.of(book, keep, positive, max_std))
+        if (cap := self._known.max_std) is not None:
+            least, is_least = _least_variance(self._known)
+            if not self._known.meets_cap(least):
+                whose = "this class allows" if is_least else "we know of in this class"
+                raise InvalidInputError(
+                    f"max_std is {cap:.10g}, but the least deviation that {whose} is "
+                    f"{math.sqrt(least):.10g}"
+                )
+        return self
+
+    @property
+    def _book(self) -> Portfolio:
+        return self._known.book._leaves
 
     def __repr__(self) -> str:
-        return f"FrechetClass({len(self._book):,} risks)"
+        return f"FrechetClass({self._known})"
+
+    def __contains__(self, scenario: object) -> bool:
+        """Whether a portfolio or a pair is known to be a member. False may mean that it is not
+        known."""
+        from riskorder.orders.membership import is_member
+
+        return is_member(scenario, self._known)
 
     @property
     def risks(self) -> tuple[Risk, ...]:
         """The marginals."""
         return tuple(self._book._marginals)
 
-    @cached_property
-    def _riskiest(self) -> Portfolio:
-        return self._book.with_dependence(Comonotonic())
-
     def riskiest(self) -> Portfolio:
-        """The comonotonic member, whose total is the largest in convex order."""
-        return self._riskiest
+        """The member whose total is the largest in convex order.
 
-    @cached_property
-    def _safest(self) -> Portfolio | str:
-        """The safest member, or why none is known."""
-        book, marginals = self._book, self._book._marginals
-        positions = np.flatnonzero(book._marginals.varying)
-        if isinstance(marginals, Policies) and len(positions) > 2:
-            if (claims := marginals.probabilities[positions].sum()) > 1.001:
-                return f"the claim probabilities add up to {claims:.6g}, more than 1"
-        names = [book._names.items[i] for i in positions.tolist()]
-        if len(names) < 2:
-            return book
-        why = why_not_exclusive([book[name] for name in names])
-        if why and len(names) > 2:
-            return why
-        return book.with_dependence(
-            Countermonotonic() if len(names) == 2 else MutuallyExclusive(), names
-        )
+        It is as comonotonic as what is known allows. If the groups' laws are kept, it is a tree of
+        them.
+
+        Raises
+        ------
+        UndecidedError
+            If `max_std` rules that member out: no single one is then the riskiest.
+        """
+        if self._known.is_capped:
+            raise UndecidedError(
+                "under max_std no single member is the riskiest, since each level has its own; ask "
+                "max_tail_value_at_risk(level), max_stop_loss(d) or worst_value_at_risk(level)"
+            )
+        return self._known.uncapped_riskiest
 
     def safest(self) -> Portfolio:
         """The member whose total is the smallest in convex order.
 
-        It is countermonotonic for two risks, and mutually exclusive where that is possible.
+        It is countermonotonic for two risks, and mutually exclusive where that is possible; the
+        same goes for groups, or within independent ones. Under positive dependence it is
+        independent.
 
         Raises
         ------
         UndecidedError
             Otherwise: three or more risks may have no safest dependence at all.
         """
-        if isinstance(self._safest, str):
-            raise UndecidedError(
-                f"no safest dependence is known for these {len(self._book):,} risks: they cannot "
-                f"be mutually exclusive, since {self._safest}; near_safest() gives an unproven one"
+        if isinstance(safest := self._known.safest, str):
+            other = "; near_safest() gives an unproven one" * (
+                self._known.is_free and not self._known.keep
             )
-        return self._safest
+            raise UndecidedError(
+                f"no safest dependence is known for these {len(self._book):,} risks: "
+                f"{safest}{other}; min_stop_loss(d) and min_tail_value_at_risk(level) give bounds"
+            )
+        return safest
+
+    def _only_marginals(self, what: str) -> None:
+        known = self._known
+        if known.keep or known.positive or known.max_std is not None:
+            raise InvalidInputError(
+                f"{what} takes no account of what else is known; ask FrechetClass(known.risks)"
+            )
 
     def _points(self, points: int | None) -> int:
-        count = len(self._book)
+        count = len(self._known.units)
         size = (
             max(min(_POINTS, 20_000_000 // count), 100)
             if points is None
@@ -136,6 +198,8 @@ class FrechetClass(Value):
 
     def near_safest(self, points: int | None = None, rng: Seed = None) -> NearSafest:
         """A dependence whose total varies little, from `points` rearranged quantiles a risk."""
+        if self._known.keep or self._known.positive:
+            self._only_marginals("near_safest")
         size = self._points(points)
         values = np.array([risk._isf((np.arange(size) + 0.5) / size) for risk in self.risks])
         ranks = rearrange(values, arguments.as_generator(rng or 0), lambda sums: -float(sums.std()))
@@ -145,7 +209,7 @@ class FrechetClass(Value):
     def cdf_bounds(self, point: Numbers) -> tuple[Any, Any]:
         """The Frechet bounds on P(every risk <= its coordinate of `point`).
 
-        An array with a last axis of one entry a risk gives arrays.
+        An array with a last axis of one entry a risk gives arrays. They use only the marginals.
         """
         if not column_names(point):  # the index of a table of points is not about the risks
             point = paired("point", point, self._book._names.named())
@@ -163,6 +227,7 @@ class FrechetClass(Value):
         return (lower, upper) if at.ndim > 1 else (float(lower), float(upper))
 
     def _pair(self, what: str) -> tuple[Risk, Risk]:
+        self._only_marginals(what)
         if len(self._book) != 2:
             raise InvalidInputError(
                 f"{what} needs two risks, but the class has {len(self._book):,}"
@@ -223,7 +288,7 @@ class FrechetClass(Value):
         """
         if correlation is not None:
             return self._with_correlation(d, correlation, largest=True)
-        return _premium_of(self._riskiest, d, largest=True)
+        return extreme(self._known, arguments.as_array("d", d), by_level=False, largest=True)
 
     @overload
     def min_stop_loss(self, d: Scalar, correlation: Scalar | None = ...) -> Bound[float]: ...
@@ -232,37 +297,37 @@ class FrechetClass(Value):
     def min_stop_loss(self, d: Any, correlation: Scalar | None = None) -> Bound[Any]:
         """The smallest stop-loss premium of the total; see `max_stop_loss`.
 
-        Where no safest member is known it is a lower bound that is not `sharp`.
+        Where no safest member is known, it is `sharp` only for small discrete risks.
         """
         if correlation is not None:
             return self._with_correlation(d, correlation, largest=False)
-        if not isinstance(safest := self._safest, str):
-            with contextlib.suppress(UndecidedError):  # infinite tails that may cancel
-                return _premium_of(safest, d, largest=False)
-        return at_retentions(self._premium_floor, d, None, sharp=False)
+        return extreme(self._known, arguments.as_array("d", d), by_level=False, largest=False)
 
-    def _premium_floor(self, d: Array) -> Array:
-        """Jensen's bound, or superadditivity for the risks measured from their minima."""
-        try:
-            error = 0.0 if len(self._book) > 10_000 else sum(r._mean_error for r in self.risks)
-            floor = np.maximum(self._book.mean() - error - d, 0.0)
-        except UndecidedError:
-            return np.zeros(len(d))
-        if len(self._book) > 10_000:
-            return floor
-        lows = [risk.support()[0] for risk in self.risks]
-        if math.isinf(least := math.fsum(lows)):
-            return floor
-        apart = sum(
-            risk._stop_loss_bounds(low + np.maximum(d - least, 0.0))[0]
-            for risk, low in zip(self.risks, lows)
+    @overload
+    def max_tail_value_at_risk(self, level: Scalar) -> Bound[float]: ...
+    @overload
+    def max_tail_value_at_risk(self, level: Numbers) -> Bound[Array]: ...
+    def max_tail_value_at_risk(self, level: Any) -> Bound[Any]:
+        """The largest tail value-at-risk of the total."""
+        return extreme(
+            self._known, arguments.as_levels("level", level), by_level=True, largest=True
         )
-        return np.maximum(floor, apart)
+
+    @overload
+    def min_tail_value_at_risk(self, level: Scalar) -> Bound[float]: ...
+    @overload
+    def min_tail_value_at_risk(self, level: Numbers) -> Bound[Array]: ...
+    def min_tail_value_at_risk(self, level: Any) -> Bound[Any]:
+        """The smallest tail value-at-risk of the total."""
+        return extreme(
+            self._known, arguments.as_levels("level", level), by_level=True, largest=False
+        )
 
     def worst_value_at_risk(
         self, level: Scalar, points: int | None = None, rng: Seed = None
     ) -> Bracket:
-        """The largest value-at-risk of the total over all dependences; exact for two risks.
+        """The largest value-at-risk of the total in the class; exact for two risks, or small
+        discrete ones.
 
         Comonotonicity is not the worst case here.
 
@@ -277,30 +342,13 @@ class FrechetClass(Value):
         ----------
         The rearrangement algorithm of Embrechts, Puccetti and Rüschendorf.
         """
-        size = self._points(points)
-        return extreme_value_at_risk(self.risks, level, size, rng, worst=True)
+        return bracket(self._known, level, self._points(points), rng, worst=True)
 
     def best_value_at_risk(
         self, level: Scalar, points: int | None = None, rng: Seed = None
     ) -> Bracket:
         """The smallest value-at-risk of the total; see `worst_value_at_risk`."""
-        size = self._points(points)
-        return extreme_value_at_risk(self.risks, level, size, rng, worst=False)
-
-
-def _premium_of(member: Portfolio, d: Any, largest: bool) -> Bound[Any]:
-    """The safe end of the extreme member's enclosure."""
-    points = arguments.as_array("d", d)
-    lower, upper = map(np.asarray, member.total().stop_loss_bounds(points))
-    sharp = lower >= (1 - SHARP) * upper
-    attain = partial(_if_sharp, member)
-    return bound(
-        upper if largest else lower, (points, sharp.astype(np.float64)), attain, sharp=sharp
-    )
-
-
-def _if_sharp(member: Portfolio, _: float, sharp: float) -> Portfolio | None:
-    return member if sharp else None
+        return bracket(self._known, level, self._points(points), rng, worst=False)
 
 
 def _always(member: object, _: float) -> object:

@@ -5,9 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from scipy import optimize, sparse
+from scipy import sparse
 
-from riskorder.errors import ConvergenceError, TooLargeError
+from riskorder.errors import TooLargeError
+from riskorder.numerics.programs import maximum
 from riskorder.portfolio.bivariate import BivariateRisk
 from riskorder.risks.discrete import DiscreteRisk
 
@@ -44,24 +45,9 @@ def extreme_table(
     excess = np.add.outer(x.values, y.values).ravel() - d
     # The option that is out of the money differs from the premium by a constant, and is smaller.
     costs = np.maximum(excess if d > x.mean() + y.mean() else -excess, 0.0) * room
-    for tolerance in (1e-10, 1e-8):
-        options: Any = {
-            "primal_feasibility_tolerance": tolerance,
-            "dual_feasibility_tolerance": tolerance,
-            "presolve": False,
-        }
-        found = optimize.linprog(
-            costs / (costs.max() or 1.0) * (-1 if largest else 1),
-            A_eq=constraints,
-            b_eq=np.append(np.ones(len(p) + len(q)), correlation),
-            method="highs",
-            options=options,
-        )
-        if found.success and found.x is not None:
-            break
-    else:
-        raise ConvergenceError(f"the linear program at retention {d:g} failed: {found.message}")
-    masses = (np.maximum(found.x, 0.0) * room).reshape(len(p), len(q))
+    targets, unlimited = np.append(np.ones(len(p) + len(q)), correlation), np.zeros((0, len(room)))
+    shares = maximum(costs if largest else -costs, constraints, targets, unlimited)[1]
+    masses = (shares * room).reshape(len(p), len(q))
     for _ in range(20):  # put right what the solver's tolerance left of the marginals
         masses *= (p / masses.sum(axis=1))[:, None]
         masses *= q / masses.sum(axis=0)

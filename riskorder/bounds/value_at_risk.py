@@ -6,7 +6,7 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -40,13 +40,17 @@ class Bracket(Value):
     Attributes
     ----------
     arrangement
-        Equally likely outcomes of the tail beyond the level (below it, for the best
-        value-at-risk): a row an outcome and a column a risk.
+        Equally likely outcomes of the tail beyond the level (below it, for the best value-at-risk):
+        a row an outcome and a column a risk, or a group if their laws are kept. It has no rows if
+        the member that reaches that end was not found from such a table.
+    attained_by
+        That member, if a portfolio can state it; otherwise None.
     """
 
     lower: float
     upper: float
     arrangement: Array = attrs.field(eq=array_key)
+    attained_by: Any = attrs.field(default=None, eq=False)
 
     def __repr__(self) -> str:
         return f"Bracket(lower={self.lower:.8g}, upper={self.upper:.8g})"
@@ -80,6 +84,12 @@ class _Tail(NamedTuple):
         )
         parts, errors = integrate(flat(lambda q: self(q) - last), edges[:-1], edges[1:], rtol=1e-10)
         return last + float(parts.sum() + errors.sum()) / (stop - start)
+
+
+def as_inner_level(level: Scalar) -> float:
+    if (alpha := arguments.as_probability("level", level)) in (0, 1):
+        raise InvalidInputError(f"level is {alpha:g}: it must lie strictly inside (0, 1)")
+    return alpha
 
 
 def check_cells(points: int, count: int) -> None:
@@ -171,13 +181,11 @@ def extreme_value_at_risk(
     else:
         gains = math.fsum((-risk)._tail_mean_bounds(levels.mirrored())[1][0] for risk in risks)
         lower = max(lower, -gains)
-    return Bracket._trusted(lower=lower, upper=upper, arrangement=reached)
+    return Bracket._trusted(lower=lower, upper=upper, arrangement=reached, attained_by=None)
 
 
 def _bracket(risks: Sequence[Risk], level: Scalar, points: int, rng: Seed, worst: bool) -> Bracket:
-    alpha, generator = arguments.as_probability("level", level), arguments.as_generator(rng or 0)
-    if alpha in (0, 1):
-        raise InvalidInputError(f"level is {alpha:g}: it must lie strictly inside (0, 1)")
+    alpha, generator = as_inner_level(level), arguments.as_generator(rng or 0)
     mass = float(complement(np.array([alpha]))[0]) if worst else alpha
     tails = [_Tail(risk, worst) for risk in risks]
 
@@ -214,4 +222,6 @@ def _bracket(risks: Sequence[Risk], level: Scalar, points: int, rng: Seed, worst
     if not worst:
         reached, limit = -limit, -reached
         np.negative(values, out=values)
-    return Bracket._trusted(lower=reached + 0.0, upper=limit + 0.0, arrangement=values.T)
+    return Bracket._trusted(
+        lower=reached + 0.0, upper=limit + 0.0, arrangement=values.T, attained_by=None
+    )

@@ -142,6 +142,14 @@ class Elliptical(Copula):
         twin._fill(_given=given, _labels=None)
         return twin
 
+    def _with_one_residual(self, way: int) -> Self:
+        """What the factor leaves of the scores made comonotonic, or for -1 and a pair, opposed."""
+        assert self._loadings is not None
+        rests = np.sqrt((1 - self._loadings) * (1 + self._loadings))
+        matrix = np.outer(self._loadings, self._loadings) + way * np.outer(rests, rests)
+        np.fill_diagonal(matrix, 1.0)
+        return self._with(matrix.clip(-1, 1))
+
     def _for_names(self, names: Named) -> Dependence:
         return self._by_labels(self._labels, names)
 

@@ -184,5 +184,6 @@ class Leaders:
         stretches = [
             LevelStretch(start, stop, tuple(itertools.compress(self.names, field[:, k])))
             for k, start, stop in zip(starts, ends, ends[1:])
+            if start < stop or len(starts) == 1  # the others lie beyond the last float below 1
         ]
         return without_short_ties(stretches, _SHORTEST_TIE)

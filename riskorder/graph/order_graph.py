@@ -36,6 +36,7 @@ from riskorder.orders.comparison import Comparison
 from riskorder.orders.correlation import as_pair, check_marginals
 from riskorder.orders.explanation import over_levels
 from riskorder.orders.ranges.levels import LevelRange, as_range
+from riskorder.orders.supermodular import as_joint, check_joint_marginals
 from riskorder.orders.terms import ORDER_NAMES, Basis, Order, Relation, as_order
 from riskorder.portfolio.names import unknown_name
 from riskorder.risks.base import Risk
@@ -161,6 +162,9 @@ class OrderGraph:
             first = next(iter(others.values()), scenario)
             pair = as_pair(label, scenario, first)
             check_marginals(as_pair(label, first), pair)
+        elif self.order is Order.SUPERMODULAR:
+            first = next(iter(others.values()), scenario)
+            check_joint_marginals(as_joint(label, first), as_joint(label, scenario, first))
         return scenario
 
     def __len__(self) -> int:

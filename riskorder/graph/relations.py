@@ -73,7 +73,7 @@ class Relations:
         firsts, seconds = np.nonzero(np.triu(~new.screened[:, old:], 1 - old))
         # Neighbours first: scenarios often come in order, and transitivity then gives the rest.
         pairs = sorted(zip(firsts.tolist(), (seconds + old).tolist()), key=lambda p: p[1] - p[0])
-        if self.order is Order.CORRELATION:
+        if self.order._is_joint:
             for i, j in pairs:
                 new._set_apart(i, j)
             pairs = [pair for pair in pairs if pair not in new.unchained]
@@ -81,7 +81,7 @@ class Relations:
             if new._is_open(i, j) and (proven := new.theorem(i, j)) is not None:
                 new._record(i, j, proven)
         pairs = [pair for pair in pairs if new._is_open(*pair)]
-        if self.order is not Order.CORRELATION:
+        if not self.order._is_joint:
             new._fetch_totals(sorted({i for pair in pairs for i in pair}), work)
         for i, j in work.track(pairs, len(pairs), "comparisons"):
             if new._is_open(i, j):
@@ -90,7 +90,7 @@ class Relations:
 
     def _namesakes(self, scenario: Scenario) -> list[Portfolio]:
         """The pairs with this one's names, which the correlation order matches by name."""
-        if not isinstance(scenario, Portfolio) or self.order is not Order.CORRELATION:
+        if not isinstance(scenario, Portfolio) or not self.order._is_joint:
             return []
         return [b for b in self.scenarios if isinstance(b, Portfolio) and set(b) == set(scenario)]
 
@@ -148,7 +148,7 @@ class Relations:
         return self._totals[i]
 
     def _screen(self, old: int, work: Work) -> None:
-        if len(self.scenarios) < _MANY or self.order is Order.CORRELATION:
+        if len(self.scenarios) < _MANY or self.order._is_joint:
             return
         small = [i for i, scenario in enumerate(self.scenarios) if screening.is_small(scenario)]
         self._fetch_totals(small, work)
@@ -180,7 +180,7 @@ class Relations:
             return None
 
     def computed(self, i: int, j: int) -> Comparison:
-        if self.order is Order.CORRELATION:
+        if self.order._is_joint:
             return Question(self._aligned(i), self._aligned(j), self.order).settled()
         first, second = self.total(i), self.total(j)
         if isinstance(first, str) or isinstance(second, str):

@@ -173,7 +173,9 @@ def dominance_test(
     ----------
     Barrett and Donald (2003); Linton, Song and Whang (2010).
     """
-    if (kind := as_order(order)) not in _WORDS:
+    if (kind := as_order(order)) is Order.SUPERMODULAR:
+        raise InvalidInputError("order is 'supermodular': for two columns, test 'correlation'")
+    if kind not in _WORDS:
         raise InvalidInputError(
             "order is 'convex': no sample shows that two means are equal; test 'stop_loss'"
         )

@@ -29,6 +29,7 @@ from riskorder.orders.risks import by_infinite_tail_values, compare_risks, risks
 from riskorder.orders.rules.base import Finding, Miss
 from riskorder.orders.rules.marginals import changed
 from riskorder.orders.rules.totals import normal_totals
+from riskorder.orders.supermodular import as_joint, compare_joint, joint_by_theorem, prove_joint
 from riskorder.orders.terms import Basis, Order, Relation, as_order, reverse
 from riskorder.orders.theorems import Search, as_book, either_way, is_plain_sum
 from riskorder.portfolio.bivariate import BivariateRisk
@@ -93,6 +94,8 @@ class Question:
     def _attempt(self, a: Scenario, b: Scenario) -> Finding:
         if self.order is Order.CORRELATION:
             return prove_pairs(as_pair("a", a), as_pair("b", b, a))
+        if self.order is Order.SUPERMODULAR:
+            return prove_joint(as_joint("a", a), as_joint("b", b, a))
         if isinstance(a, Risk) and isinstance(b, Risk):
             return self._search.risks(a, b, self.order)
         first, second = (s if isinstance(s, Risk) else as_portfolio(s) for s in (a, b))
@@ -112,6 +115,8 @@ class Question:
         a, b, order = self.a, self.b, self.order
         if order is Order.CORRELATION:
             return pairs_by_theorem(as_pair("a", a), as_pair("b", b, a))
+        if order is Order.SUPERMODULAR:
+            return joint_by_theorem(as_joint("a", a), as_joint("b", b, a))
         if isinstance(a, Risk) and isinstance(b, Risk):
             proven = risks_by_theorem(a, b, order, self._search)
         else:
@@ -165,6 +170,8 @@ class Question:
             return self.over_range(lambda: (total_of(a), total_of(b)), tolerance)
         if order is Order.CORRELATION:
             return compare_pairs(as_pair("a", a), as_pair("b", b, a), tolerance)
+        if order is Order.SUPERMODULAR:
+            return compare_joint(as_joint("a", a), as_joint("b", b, a), tolerance)
         are_risks = isinstance(a, Risk) and isinstance(b, Risk)
         found = _as_normal(a, b, order, tolerance) if are_risks else self.by_theorem(tolerance)
         if found is not None:
@@ -195,7 +202,8 @@ class Question:
         is_by_level = self.order in (Order.STOP_LOSS, Order.STOCHASTIC) and not self.span
         if is_by_level and found.crossings and found.relation is Relation.INCOMPARABLE:
             with contextlib.suppress(RiskOrderError):
-                a, b = (tabulated(total_of(s))._stands_for() for s in (self.a, self.b))
+                normal = normal_totals(_as_book(self.a), _as_book(self.b))
+                a, b = normal or (tabulated(total_of(s))._stands_for() for s in (self.a, self.b))
                 found = attrs.evolve(found, ordered_from=ordered_from(a, b, found))
         sampled = is_sampled(self.a), is_sampled(self.b)
         if any(sampled) and not (found.basis is Basis.THEOREM and self.holds_for_any_data()):
@@ -225,13 +233,13 @@ def compare(
 ) -> Comparison:
     """Which of two risks, pairs or portfolios is riskier, and why.
 
-    Pairs and portfolios are compared by their totals, except in the correlation order. Theorems
-    are tried first, and totals are computed only if none applies.
+    Pairs and portfolios are compared by their totals, except in the correlation and supermodular
+    orders. Theorems are tried first, and totals are computed only if none applies.
 
     Parameters
     ----------
     order
-        ``"stochastic"``, ``"stop_loss"``, ``"convex"`` or ``"correlation"``.
+        ``"stochastic"``, ``"stop_loss"``, ``"convex"``, ``"correlation"`` or ``"supermodular"``.
     tolerance
         Gaps up to this size, in the unit of the compared curve, do not count against an order.
         A verdict that needs the tolerance is `Basis.NUMERICAL`.
@@ -242,8 +250,8 @@ def compare(
     Raises
     ------
     InvalidInputError
-        In the correlation order, if the marginals differ. With `levels`, in any order but those
-        two.
+        In the correlation and supermodular orders, if the marginals differ. With `levels`, in any
+        order but the stochastic and stop-loss ones.
 
     Examples
     --------

@@ -22,12 +22,15 @@ _MEANINGS = {
     "every retention, so every risk-averse decision maker finds it at least as good.",
     Order.CORRELATION: "The joint cdf of {0} is nowhere above that of {1}, so its total has no "
     "larger stop-loss premium.",
+    Order.SUPERMODULAR: "Every supermodular function has at most as large a mean under {0} as "
+    "under {1}. So has every stop-loss premium of the total, even after covers on single risks.",
 }
 
 _CURVES = {
     "stop_loss": "the stop-loss premium at retention {}",
     "deficit": "the expected amount by which the outcome falls below {}",
     "sf": "the probability of exceeding {}",
+    "function": "the mean of a supermodular function, which the witness holds,",
     "cdf": "the probability of not exceeding {}",
 }
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import enum
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import attrs
@@ -11,6 +12,7 @@ import attrs
 from riskorder.distortions.base import Distortion
 from riskorder.distortions.piecewise import PiecewiseLinear, TailValueAtRisk, ValueAtRisk
 from riskorder.inputs.arguments import as_choice
+from riskorder.numerics.types import Array, Numbers
 from riskorder.values import Value
 
 
@@ -21,6 +23,12 @@ class Order(enum.StrEnum):
     STOP_LOSS = "stop_loss"
     CONVEX = "convex"
     CORRELATION = "correlation"
+    SUPERMODULAR = "supermodular"
+
+    @property
+    def _is_joint(self) -> bool:
+        """Whether it compares joint laws with equal marginals, and not their totals."""
+        return self in (Order.CORRELATION, Order.SUPERMODULAR)
 
 
 ORDER_NAMES = {
@@ -28,6 +36,7 @@ ORDER_NAMES = {
     Order.STOP_LOSS: "stop-loss order",
     Order.CONVEX: "convex order",
     Order.CORRELATION: "correlation order",
+    Order.SUPERMODULAR: "supermodular order",
 }
 
 
@@ -111,12 +120,18 @@ class Witness(Value):
     probability
         The chance that the higher risk lies beyond `at`, where it is known. Over a range
         of levels, 1 less the level.
+    function
+        For the supermodular order, a supermodular function whose means are `left` and `right`. It
+        takes an array whose last axis has an outcome of each risk, in the first argument's order.
+        `at` is the corner of an orthant if it is that orthant's indicator. If not, `at` is empty,
+        and `curve` is ``"function"``.
     """
 
-    at: float | tuple[float, float]
+    at: float | tuple[float, ...]
     left: float
     right: float
     curve: str
     refutes: Relation
     distortion: Distortion | None = None
     probability: float | None = None
+    function: Callable[[Numbers], float | Array] | None = attrs.field(default=None, eq=False)

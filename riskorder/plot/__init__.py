@@ -3,7 +3,7 @@
 They need matplotlib, the ``plot`` extra, which is imported only when a figure is drawn.
 """
 
-from riskorder.plot.classes import bounds
+from riskorder.plot.classes import bounds, narrowing
 from riskorder.plot.curves import comparison, exceedance, stop_loss
 from riskorder.plot.diagram import hasse
 from riskorder.plot.leaders import riskiest_by_level
@@ -17,6 +17,7 @@ __all__ = [
     "distortions",
     "exceedance",
     "hasse",
+    "narrowing",
     "riskiest_by_level",
     "stop_loss",
 ]

@@ -135,8 +135,8 @@ def comparison(
 
     The scale is logarithmic by default if a mark is too far in the tail to see otherwise.
     """
-    if (kind := as_order(order)) is Order.CORRELATION:
-        raise InvalidInputError("order is 'correlation': draw each pair with plot.dependence")
+    if (kind := as_order(order))._is_joint:
+        raise InvalidInputError(f"order is '{kind}': draw each pair with plot.dependence")
     totals = list(_totals([a, b]).values())
     verdict, detail = compare(a, b, kind), compare(totals[0], totals[1], kind)
     marks = [w.at for w in detail.witnesses if isinstance(w.at, float)]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence, ValuesView
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import attrs
 import numpy as np
@@ -511,11 +511,27 @@ class Portfolio(Value):
         count = arguments.as_sample_size(size, len(self))
         return trees.sample_leaves(self, count, arguments.as_generator(rng))
 
-    def frechet_class(self) -> FrechetClass:
-        """All portfolios with these marginals."""
+    def frechet_class(
+        self,
+        keep: Literal["groups", "independence", "factor"] | None = None,
+        *,
+        positive: bool = False,
+        max_std: Scalar | None = None,
+    ) -> FrechetClass:
+        """All portfolios with these marginals, and with the part of this dependence that is kept.
+
+        Parameters
+        ----------
+        keep
+            ``"groups"`` keeps the joint law within each group, and ``"independence"`` only that the
+            groups are independent. In a tree the groups are its parts. ``"factor"`` keeps each
+            risk's joint law with the factor of a copula or shock.
+        positive, max_std
+            As for `FrechetClass`. `positive` goes with no `keep` but ``"independence"``.
+        """
         from riskorder.bounds.frechet import FrechetClass
 
-        return FrechetClass(self)
+        return FrechetClass._trusted()._keep(self, keep, positive, max_std)
 
 
 def as_portfolio(scenario: Risk | BivariateRisk | Portfolio) -> Portfolio:

@@ -189,3 +189,12 @@ def test_households():
     peer, most = best_time(lambda: total(ro.Comonotonic()), 2)
     assert book.total().tail_value_at_risk(0.995) < found < most
     report("25,000 households under a copula; comonotonic ones", ours, peer)
+
+
+def test_ten_thousand_policies_under_a_cap():
+    book = ro.Portfolio.from_policies([1] * 10_000, [0.049] * 10_000)
+    seconds, found = best_time(
+        lambda: book.frechet_class(max_std=271.3284).worst_value_at_risk(0.95), 1
+    )
+    assert found.lower == found.upper == 1672
+    report("worst value-at-risk of 10,000 policies under a cap; 5 seconds", seconds, 5, 1)

@@ -168,7 +168,7 @@ def chain(raw):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda raw: raw.update(version=2), "version 2.*newer riskorder"),
+        (lambda raw: raw.update(version=3), "version 3.*newer riskorder"),
         (lambda raw: raw.update(format="other"), "not a study"),
         (lambda raw: raw.pop("nodes"), "missing.*'nodes'"),
         (lambda raw: raw["scenarios"][0].update(node=0), "wrong kind"),

@@ -244,4 +244,7 @@ def test_books_under_a_factor_have_equal_quantiles_in_places():
         return first - second
 
     crossings = ro.compare(a, couples, levels=(0.5, 0.999)).crossings
-    assert crossings == pytest.approx([special.expit(optimize.brentq(gap, 0, 6.9))])
+    logits = np.linspace(0, 6.9, 3000)
+    turns = np.flatnonzero(np.diff(np.sign(gap(logits))))
+    roots = [optimize.brentq(gap, *logits[k : k + 2]) for k in turns]
+    assert len(roots) == 3 and crossings == pytest.approx(special.expit(roots))

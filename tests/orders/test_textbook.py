@@ -165,6 +165,12 @@ LESS = {
     ),
     "independent parts": (P([P(SAFE), P(WILD)]), under(copulas.Frank(2), SAFE + WILD), CX),
     "independent leaves": (P(SAFE + WILD), tree(copulas.Clayton(1), 2), CX),
+    "groups' totals": (
+        PAIRS := under(CLAYTON, FOUR, *SECTORS),
+        PAIRS.frechet_class("groups").riskiest(),
+        CX,
+    ),
+    "opposed totals": (PAIRS.frechet_class("groups").safest(), PAIRS, CX),
     "conditional mean": (LINES.convex_bounds()[0], LINES, CX),
     "conditionally comonotonic": (LINES, LINES.convex_bounds()[1], CX),
     "both bounds": (*LINES.convex_bounds(), CX),
@@ -331,11 +337,17 @@ MISSES = {
         CX,
         "convex order",
     ),
-    "crossing loadings": (loaded(0.3, 0.3), loaded(0.2, 0.4), CX, "exceeds"),
+    "crossing loadings": (loaded(0.3, 0.3), loaded(0.2, 0.4), CX, "is higher"),
     "a part under a t copula": (
         *(tree(copulas.StudentT(0.3, 4), x) for x in (1.5, 3)),
         CX,
         "increasing",
+    ),
+    "other groups": (
+        under(copulas.Gumbel(9), FOUR, *SECTORS),
+        PAIRS.frechet_class("groups").riskiest(),
+        CX,
+        "",
     ),
     "a bound of another book": (LINES.convex_bounds()[0], P(SAFE), CX, "behind the bound"),
     "the largest of gains": (
@@ -374,7 +386,7 @@ def test_explain_names_the_nearest_rule():
     a, b = (under(copulas.Frank(-1), risks[:2]) for risks in (SAFE, WILD))
     graph = ro.OrderGraph({"calm": a, "wild": b})
     for text in (ro.compare(b, a).explain(), graph.explain("wild", "calm")):
-        assert "Müller and Scarsini 2001): Frank(theta=-1.0) is not known to be cond" in text
+        assert "Müller and Scarsini 2001): Frank(theta=-1) is not known to be cond" in text
     assert "proving 'calm' the safer" in text
 
 

@@ -41,21 +41,36 @@ def test_the_page_stands_alone_and_names_stay_text():
     assert {re.fullmatch(r"(?:url\()?#([^)]*)\)?", link)[1] for link in links} <= set(ids)
     assert [own.text for own in page.iter("dt")] == [*NAMES, r"\x00"]
     figures = list(page.iter("svg"))
-    assert len(figures) == 3 and not pyplot.get_fignums()
+    assert len(figures) == 4 and not pyplot.get_fignums()
     for figure in figures:
         assert set(NAMES[1:]) <= {text.text for text in figure.iter("text")}
+
+
+TAIL = "Between one year in 10 and one in 1,000, "
 
 
 @pytest.mark.parametrize(
     ("scenarios", "options", "sentence"),
     [
         ({}, {}, "There is no scenario"),
-        ({"a": E(1), "b": E(2)}, {}, "'b' is the riskiest: every risk-averse"),
-        ({"a": E(1), "b": E(2)}, {"order": "stochastic"}, "'b' is the riskiest: everyone who"),
+        (
+            {"a": E(1), "b": E(1.5)},
+            {},
+            f"{TAIL}'b' is the riskiest. At 0.995 it needs 9.45, 50% more",
+        ),
         ({"a": E(1), "b": E(1)}, {}, "All 2 scenarios are equally risky"),
-        ({"a": E(1), "b": E(2), "c": E(2)}, {}, "'b' and 'c', which are equally risky, are the"),
-        ({"a": D([2], [1]), "b": D([0, 3], [0.5, 0.5])}, {}, "No scenario is proven the riskiest"),
-        ({"a": ro.Gamma(5, 1), "b": ro.Lognormal(2, 1)}, {"order": "stochastic"}, "No scenario is"),
+        ({"a": E(1), "b": E(2), "c": E(2)}, {}, f"{TAIL}'b' and 'c' share the lead. At 0.995 'b'"),
+        (
+            {"a": D([2], [1]), "b": D([0, 3], [0.5, 0.5])},
+            {"levels": (0, 0.5)},
+            "Between the average year and about one in 1.3, 'a' is the riskiest; from there to one "
+            "in 2, 'b' is the riskiest. At 0.5 'b' needs 3, 50% more than 'a'.",
+        ),
+        (
+            {"a": ro.Gamma(5, 1), "b": ro.Lognormal(2, 1)},
+            {"order": "stochastic", "levels": (0.99, 1)},
+            "From one year in 100 on, 'b' is the riskiest. At 0.995 it needs 140, 10 times as much",
+        ),
     ],
 )
 def test_the_answer(scenarios, options, sentence, monkeypatch):
@@ -73,10 +88,30 @@ def test_evidence_is_never_called_a_proof(numerical, monkeypatch):
         "g": LINES.with_dependence(Gumbel(3)),
     }
     page = parsed(ro.OrderGraph(scenarios, numerical=numerical))
-    answer = "'g' appears the riskiest" if numerical else "No scenario is proven the riskiest"
-    assert words(page.find("body/p")).startswith(answer)
+    assert words(page.find("body/p")).startswith(f"{TAIL}'g' is the riskiest")
+    assert "every other level" not in words(page)
     assert "Proofs None." in words(page)
     assert "not a proof" in section(page, "evidence" if numerical else "Undecided pairs")
+
+
+def test_how_sure_the_answer_is_and_who_carries_it(monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    book = ro.Portfolio.from_policies(range(1, 21), [0.1] * 20)
+    graph = ro.OrderGraph({"apart": book, "together": book.with_dependence(ro.Comonotonic())})
+    page = parsed(graph)
+    assert "it holds at every other level too" in words(page)
+    assert "'apart' is proven the safest" in words(page)
+    head, _, last = list(page.iter("table"))[1].iter("tr")
+    assert [cell.text for cell in head][3:] == [
+        *(f"risk {i}" for i in range(19, 14, -1)),
+        "15 more",
+    ]
+    assert [float(words(cell)) for cell in last[1:]] == [210, 0, 20, 19, 18, 17, 16, 120]
+    with pytest.raises(ro.UnknownNameError, match="'base'"):
+        graph.to_html(baseline="base")
+    runs = {seed: D.from_sample(E(1).sample(5000, seed)) for seed in (1, 2)}
+    page = words(parsed(ro.OrderGraph(runs)))
+    assert "'1' and '2' share the lead" in page and "two standard errors" in page
 
 
 def test_proofs_and_bounds():
@@ -84,7 +119,7 @@ def test_proofs_and_bounds():
     page = parsed(graph, [g := TailValueAtRisk(0.99)])
     assert "(Block and Sampson 1988; Müller 1997)" in section(page, "Proofs")
     assert "Gaussian(0.5) on (0, 1)" in words(page.find("body/dl"))
-    for row, name in zip(page.iterfind(".//tbody/tr"), graph, strict=True):
+    for row, name in zip(page.find(".//tbody"), graph, strict=True):
         value, low, high = (Decimal(x) * 10**9 for x in re.findall(r"([\d.]+)bn", words(row[1])))
         lower, upper = graph[name].total().certainty_equivalent_bounds(g)
         assert low <= lower <= upper <= high < low * Decimal("1.01")

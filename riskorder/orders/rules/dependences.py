@@ -1,6 +1,7 @@
 """Rules about two dependences of the same risks.
 
-Each gives the correlation order for two risks, and convex order of the sums for any number.
+Each gives the supermodular order. That is the correlation order for two risks, and it implies
+convex order of the sums. A rule that held only for sums would not belong here.
 """
 
 from __future__ import annotations

@@ -6,8 +6,19 @@ from collections.abc import Callable
 
 import numpy as np
 
-from riskorder.dependence.extremes import Comonotonic, Independent
-from riskorder.orders.premises import outer_ends
+from riskorder.dependence.base import Dependence
+from riskorder.dependence.elliptical import Gaussian
+from riskorder.dependence.extremes import (
+    Comonotonic,
+    Countermonotonic,
+    Independent,
+    MutuallyExclusive,
+)
+from riskorder.dependence.parametric import Copula
+from riskorder.inputs.correlations import MAX_WITHOUT_FACTOR
+from riskorder.numerics.types import Integers
+from riskorder.orders.parts import cut_like
+from riskorder.orders.premises import is_known_to_vary, outer_ends
 from riskorder.orders.rules.base import (
     DHAENE_2000,
     Books,
@@ -16,6 +27,7 @@ from riskorder.orders.rules.base import (
     Miss,
     Outcome,
     Rules,
+    all_of,
     any_strict,
 )
 from riskorder.orders.rules.matching import prove_matched
@@ -75,6 +87,55 @@ def independent_parts(books: Books, prove: Prove) -> Outcome:
     return Holds("independent parts lie between the two", any_strict([first, last]), (first, last))
 
 
+def _whole_dependence(tree: Portfolio) -> Dependence | None:
+    """That of a tree whose varying units form one group."""
+    leaders = np.unique(tree._grouping.leaders[tree._marginals.varying])
+    return (
+        tree._grouping.group_of(int(leaders[0])).dependence
+        if tree._parts and len(leaders) == 1
+        else None
+    )
+
+
+def _are_loosely_joined(book: Portfolio, tops: list[Integers]) -> bool:
+    """Whether the totals of two of these sets of risks are known to be neither extreme."""
+    live = [at[book._marginals.varying[at]] for at in tops]
+    groups = [set(book._grouping.leaders[at].tolist()) for at in live if len(at)]
+    if len(groups) < 2:
+        return False
+    if any(groups[0].isdisjoint(other) for other in groups[1:]):
+        return True
+    shared = (book._grouping.group_of(leader).dependence for leader in groups[0] & groups[1])
+    return all(isinstance(own, Copula) and own._traits.fills_corners for own in shared)
+
+
+@RULES.add(
+    "Frechet bounds on the groups' totals", f"{DHAENE_2000}, Corollary 6; Dhaene and Denuit 1999"
+)
+def joined_totals(books: Books, prove: Prove) -> Outcome:
+    """b is a comonotonic tree, and the same risks in a precede each of its parts. Or a is a
+    countermonotonic or mutually exclusive tree, and the same risks in b have each part's total."""
+    is_upper = isinstance(_whole_dependence(books.b), Comonotonic)
+    is_lower = isinstance(_whole_dependence(books.a), Countermonotonic | MutuallyExclusive)
+    if books.order is Order.STOCHASTIC or not (is_upper or is_lower):
+        return None
+    book, tree = books[:2] if is_upper else books[1::-1]
+    if len(tree._marginals) < 2 or not (pairs := cut_like(book, tree)):
+        return None
+    proofs = all_of(prove(own, part) for own, part, _ in pairs)
+    if proofs is None or not (is_upper or any_strict(proofs) is False):
+        return Miss("the groups do not have the laws of the tree's parts", 2)
+    # Only a total that varies can be joined more or less closely, and a part's may be a constant.
+    tops = [at for (_, _, at), total in zip(pairs, tree._marginals) if is_known_to_vary(total)]
+    strict = any_strict(proofs) or _are_loosely_joined(book, tops) or None
+    joined = "riskiest when comonotonic" if is_upper else "safest when they are opposed"
+    return Holds(
+        f"given the groups' totals, their sum is {joined}",
+        strict,
+        tuple(p for p in proofs if p.strict),
+    )
+
+
 def _bound(book: Portfolio, is_upper: bool) -> ConvexBound | None:
     risk = book._marginals[0] if len(book._marginals) == 1 else None
     return risk if isinstance(risk, ConvexBound) and risk.is_upper == is_upper else None
@@ -103,6 +164,16 @@ def conditioning(books: Books, prove: Prove) -> Outcome:
         found, text = prove(bound.book, books.b), "a conditional mean is safer than the total"
     elif bound := _bound(books.b, is_upper=True):
         found, text = prove(books.a, bound.book), "given a factor, comonotonic risks are riskiest"
+        copula = bound.book._grouping.group_of(0).dependence
+        is_whole = not bound.book._grouping.leaders.any() and len(bound.book) <= MAX_WITHOUT_FACTOR
+        if (
+            not found
+            and is_whole
+            and isinstance(copula, Gaussian)
+            and copula._factor(len(bound.book))
+        ):
+            found = prove(books.a, bound.book.with_dependence(copula._with_one_residual(1)))
+            return Holds(text, found.strict, (found,)) if found else None
     else:
         return None
     if not found:

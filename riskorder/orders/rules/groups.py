@@ -78,7 +78,7 @@ def group_by_group(match: Match) -> Outcome:
     linked = match.a.linked or match.b.linked
     if match.order is Order.STOCHASTIC or not linked or not match.unsettled.any():
         return None
-    labels = _blocks(match.a, match.b)
+    labels = independent_blocks(match.a, match.b)
     inside = np.isin(labels, labels[match.unsettled])
     if (match.changed & inside).any():
         return None
@@ -109,7 +109,8 @@ def group_by_group(match: Match) -> Outcome:
     if (others := match.marginal_proofs(match.order)) is None:
         return Miss("the other risks are not known to be ordered one by one", 2)
     merged, groups = match.merges(~inside)
-    text = "each changed group has the smaller sum in the safer scenario"
+    smaller = "weaker dependence" if match.order is Order.SUPERMODULAR else "smaller sum"
+    text = f"each changed group has the {smaller} in the safer scenario"
     text += f", the riskier also makes {groups} comonotonic" if merged else ""
     text += ", and the order survives adding independent groups"
     return Holds(text, merged or any_strict(proofs + others), proofs + others)
@@ -141,7 +142,7 @@ def one_factor(match: Match, block: Integers, joined: Dependence) -> Outcome:
     return Holds(text, strict, tuple(proofs.values()))
 
 
-def _blocks(first: Layout, second: Layout) -> Integers:
+def independent_blocks(first: Layout, second: Layout) -> Integers:
     """Labels of the smallest sets of risks that are independent of the rest in both."""
     size = len(first.leaders)
     ends = np.tile(np.arange(size), 2), np.append(first.leaders, second.leaders)
