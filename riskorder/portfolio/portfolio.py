@@ -465,8 +465,8 @@ class Portfolio(Value):
         The keys are the pairs of names under a Gaussian or t copula, in the portfolio's order; in a
         tree, those at every level. If all risks are independent, they count as under
         ``Gaussian(0)``. The derivatives are exact for jointly normal or t risks. Otherwise they are
-        simulated with a fixed seed, to within 3% of the largest. A value-at-risk is smoothed as for
-        `allocate`.
+        simulated with a fixed seed, to within 3% of the largest. A value-at-risk counts as the mean
+        of the quantiles whose tail probabilities are within 30% of its own.
 
         Raises
         ------

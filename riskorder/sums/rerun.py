@@ -14,7 +14,8 @@ from riskorder.risks.base import Risk
 from riskorder.sums.total import Total
 from riskorder.values import remembered
 
-ROUGH, FINE = 0.3, 4.0  # errors go with the square: ten times as large, or a sixteenth
+# A rough total is still right to 1e-4. A fine one has a sixteenth of the usual lattice errors.
+ROUGH, FINE = 0.2, 4.0
 
 
 def _is_node(risk: object) -> bool:

@@ -105,6 +105,7 @@ class FactorLattices:
         self, factor: Factor, risks: Marginals, groups: list[list[int]], fineness: float
     ) -> None:
         self.factor, self.risks, self.fineness = factor, risks, fineness
+        self.pilot_points = int(_PILOT_POINTS * min(math.sqrt(fineness), 1.0))
         self.terms = [ConditionalTerm.of(risks[at[0]], at, fineness) for at in groups]
         self.copies = np.array([len(term.members) for term in self.terms])
         sure = [risk.support()[0] for risk in risks if is_constant(risk)]
@@ -223,19 +224,21 @@ class FactorLattices:
     def _at_each_node(self, top: float, nodes: Integers) -> tuple[Array, Array]:
         """The `rows` of a pilot. Then the mean and the variance of the terms capped at its top, and
         the number of them that pass its first cell."""
-        step, cells = top / _PILOT_POINTS, np.arange(_PILOT_POINTS)
-        matrices = [term.spreading(step, _PILOT_POINTS) for term in self.terms]
+        step, cells = top / self.pilot_points, np.arange(self.pilot_points)
+        matrices = [term.spreading(step, self.pilot_points) for term in self.terms]
         powers = np.array([np.full(len(cells), step), step**2 * (2 * cells + 1), cells == 0])
-        falls = -np.diff(np.exp(-np.outer(_TILTS, np.arange(_PILOT_POINTS + 1) / _PILOT_POINTS)))
+        falls = -np.diff(
+            np.exp(-np.outer(_TILTS, np.arange(self.pilot_points + 1) / self.pilot_points))
+        )
         powers = np.vstack([powers, falls]).T
         maps = [(matrix.T @ powers[: matrix.shape[0]]).T for matrix in matrices]
         means, squares, passing, *tilted = self._mixed(maps)[:, nodes]
         # By Chernoff's bound, the log of the chance of staying below the top is at most t less the
         # sum of E(1 - exp(-t X / top)). Where that chance is below the rounding, the survival is 1.
         is_open = (np.array(tilted) - _TILTS[:, None]).max(axis=0) < 25
-        rows, live = np.ones((_PILOT_POINTS, len(nodes))), np.flatnonzero(is_open)
-        sums, variances = SurvivalSums(_PILOT_POINTS), squares - self.copies.sum() * step**2 / 3
-        for some in np.array_split(live, len(live) * _PILOT_POINTS // _BATCH + 1):
+        rows, live = np.ones((self.pilot_points, len(nodes))), np.flatnonzero(is_open)
+        sums, variances = SurvivalSums(self.pilot_points), squares - self.copies.sum() * step**2 / 3
+        for some in np.array_split(live, len(live) * self.pilot_points // _BATCH + 1):
             terms = list(self.conditional(nodes[some], matrices))
             rows[:, some] = sums.backward(sums.total(terms))
             variances[some] -= sum(copies * (step * sf.sum(axis=0)) ** 2 for sf, copies in terms)
@@ -249,13 +252,13 @@ class FactorLattices:
             each, moments = self._at_each_node(top, nodes)
             sf = never_rising(each.sum(axis=1))
             scale = scale or float(sf[0])  # depths count from the chance of any claim
-            first = int(start / top * _PILOT_POINTS)
+            first = int(start / top * self.pilot_points)
             is_accurate = bool(sf[first] > 2 * scale * _ACCURATE)
             stop = scale * (_ACCURATE if is_accurate else _DEEPEST)
-            end = min(max(int(np.count_nonzero(sf > stop)) + 2, first + 8), _PILOT_POINTS)
-            start, beyond = top * end / _PILOT_POINTS, float(sf[end - 1])
+            end = min(max(int(np.count_nonzero(sf > stop)) + 2, first + 8), self.pilot_points)
+            start, beyond = top * end / self.pilot_points, float(sf[end - 1])
             # Each term's spreading, and the cell itself, err in step with the second difference.
-            seen = slice(first or _PILOT_POINTS // 16, end)
+            seen = slice(first or self.pilot_points // 16, end)
             sizes = np.maximum(sf, np.sqrt(sf * scale * _ACCURATE) + 1e-300)[seen]
             errors = np.abs(np.diff(sf, 2, prepend=sf[0], append=sf[-1]))[seen] / sizes
             cells = end * math.sqrt(errors[:-1].max(initial=0.0) * (self.copies.sum() + 0.5) / 12)
@@ -276,7 +279,7 @@ class FactorLattices:
         work = len(self.terms) * len(stretch.nodes) * stretch.count
         if work < _WORTH_THINNING or all(table_of(term.risk) for term in self.terms):
             return stretch
-        step, seen = pilot.reach / _PILOT_POINTS, pilot.rows[pilot.first : pilot.end]
+        step, seen = pilot.reach / self.pilot_points, pilot.rows[pilot.first : pilot.end]
         (means, variances, passing), weights = pilot.moments, stretch.weights
         # The pilot blurs the bulk of each conditional law, so a sharper normal curve stands for it.
         x = step * np.arange(pilot.first, pilot.end)[:, None]
@@ -303,7 +306,7 @@ class FactorLattices:
         for pilot in self._pilots:
             most = self._most_points if pilot.is_accurate else 1024
             cells = min(pilot.cells / math.sqrt(tolerance), most) * self.fineness
-            step = pilot.top / max(cells, _PILOT_POINTS)
+            step = pilot.top / max(cells, self.pilot_points)
             passed = math.ceil(start / step)
             step = start / passed if passed else step
             count = max(math.ceil(pilot.top / step - 1e-9), passed + 2)
