@@ -88,3 +88,10 @@ def pairs():
     return ro.OrderGraph(
         {rho: ro.BivariateRisk(E, COIN, Gaussian(rho)) for rho in (0.1, 0.5)}, "correlation"
     )
+
+
+def levels():
+    """levels_v2.json, with the fields that version 2 added."""
+    rows = np.array([[0, 1], [0, 1], [2, 1], [2, 1], [5, 3], [5, 3]])
+    scenarios = {"sample": D.from_sample(rows[:, 0]), "law": E / 10, "rows": P.from_sample(rows)}
+    return ro.OrderGraph(scenarios, levels=(0.9, 0.999))

@@ -35,15 +35,29 @@ def reloaded(graph, folder):
 
 
 @pytest.mark.parametrize(
-    ("name", "make"), [("study_v1", every_kind.study), ("pairs_v1", every_kind.pairs)]
+    ("name", "make"),
+    [
+        ("study_v1", every_kind.study),
+        ("pairs_v1", every_kind.pairs),
+        ("levels_v2", every_kind.levels),
+    ],
 )
-def test_version_1_opens_whole(name, make, recwarn):
+def test_each_version_opens_whole(name, make, recwarn):
     graph, expected = ro.OrderGraph.load(FOLDER / f"{name}.json"), make()
     assert graph.names == expected.names and graph.order is expected.order and not recwarn.list
-    assert graph.riskiest() == expected.names[-1:]
+    assert graph.riskiest() == expected.names[-1:] and graph.levels == expected.levels
     # A newer SciPy may round a binomial law differently, so the laws are compared, not the bits.
     for own in graph:
         assert ro.compare(graph[own], expected[own], graph.order).relation is ro.Relation.EQUAL
+
+
+def test_the_sizes_of_samples_are_kept_or_recovered():
+    g, old = ro.distortions.TailValueAtRisk(0.5), ro.OrderGraph.load(FOLDER / "study_v1.json")
+    made = every_kind.risks()["sample"].sampling_error(g)
+    assert old["apart"]["risks", "sample"].sampling_error(g) == close(made) and made > 0
+    assert old["apart"]["observed", "x"].sampling_error(ro.distortions.Wang(0)) > 0
+    new = ro.OrderGraph.load(FOLDER / "levels_v2.json")
+    assert new["sample"].sampling_error(g) == every_kind.levels()["sample"].sampling_error(g)
 
 
 def test_those_files_have_every_kind():
