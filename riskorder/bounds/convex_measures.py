@@ -57,6 +57,8 @@ def program_of(known: Knowledge) -> JointProgram | None:
 def _solution(program: JointProgram, point: float, by_level: bool, largest: bool) -> Solution:
     if not by_level:
         return program.premium(point, largest)
+    if largest and point == 1:  # no mass is too small to count here
+        return program.tail_value(1e-12, True)._replace(bound=float(program.sums.max()))
     return program.tail_value(max(float(complement(np.array([point]))[0]), 1e-12), largest)
 
 

@@ -20,7 +20,7 @@ import bisect
 import functools
 import heapq
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -112,7 +112,8 @@ class JointProgram:
             transfers = transfer_matrix(shape) * -float(
                 sum(shape) ** 2
             )  # more than they can add up to
-            self.equations = sparse.hstack([sparse.diags_array(self.room), transfers])
+            blocks: list[Any] = [sparse.diags_array(self.room), transfers]
+            self.equations = sparse.hstack(blocks)
             self.targets = np.prod(
                 [a.table.probabilities[at] for a, at in zip(axes, self.cells)], axis=0
             )

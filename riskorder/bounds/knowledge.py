@@ -248,7 +248,8 @@ class Knowledge(Value):
     @cached_property
     def _safest_groups(self) -> tuple[Portfolio, list[Integers], str]:
         """Each free group under its safest dependence; and those that have none, with a reason."""
-        book, names, open_, why = self.book, self.book._names.items, [], ""
+        book, names, why = self.book, self.book._names.items, ""
+        open_: list[Integers] = []
         groups = [np.arange(len(self.units))]
         if self.keep == "independence":
             groups = [np.array(group.members) for group in book._grouping.groups.values()]

@@ -123,7 +123,7 @@ class _Problem:
 
     def by_program(self) -> Transfers | Array | None:
         count, cells = len(self.a), sparse.eye_array(len(self.a))
-        constraints = sparse.hstack([self.matrix, cells, -cells, cells]).tocsc()
+        constraints: Any = sparse.hstack([self.matrix, cells, -cells, cells]).tocsc()
         costs = np.r_[np.zeros(len(self.amounts)), np.ones(2 * count), np.zeros(count)]
         for _ in range(_ROUNDS):
             if proof := self.proof():
@@ -135,7 +135,7 @@ class _Problem:
             wanted = np.where(missed, residuals / unit, 0.0)
             room = np.minimum((allowed - np.abs(residuals) * ~missed) / 2 / unit, _LARGEST)
             lower = np.r_[-np.minimum(self.amounts / unit, _LARGEST), np.zeros(2 * count), -room]
-            limits = np.column_stack([lower, np.r_[np.full(len(costs) - count, np.inf), room]])
+            limits: Any = np.column_stack([lower, np.r_[np.full(len(costs) - count, np.inf), room]])
             options: Any = {"time_limit": _SECONDS}
             found: Any = optimize.linprog(
                 costs,

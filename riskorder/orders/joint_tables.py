@@ -65,7 +65,7 @@ def _masses(book: Portfolio, atoms: Sequence[DiscreteRisk]) -> tuple[Array, floa
         risks = [atoms[i] for i in members]
         if (own := _group_masses(risks, dependence)) is None:
             return None
-        masses *= np.expand_dims(own, [i for i in range(len(atoms)) if i not in members])
+        masses *= np.expand_dims(own, tuple(i for i in range(len(atoms)) if i not in members))
         rounding += table_accuracy(dependence, len(risks), own.size).rounding
         if isinstance(dependence, DependenceMixture) and dependence._rounding > 1e-12:
             rounding += QUADRATURE.rounding  # one of its parts is a copula

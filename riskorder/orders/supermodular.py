@@ -197,7 +197,7 @@ def compare_joint(a: Portfolio, b: Portfolio, tolerance: float) -> Comparison:
             _ORDER, "A tree does not list the joint law of its leaves; compare the totals instead."
         )
     labels, live = independent_blocks(a._layout, b._layout), a._marginals.varying
-    each = []
+    each: list[Comparison] = []
     for label in np.flatnonzero(np.bincount(labels[live], minlength=1) > 1):
         positions = np.flatnonzero((labels == label) & live)
         first, second = a._taken(positions), b._taken(positions)

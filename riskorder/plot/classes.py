@@ -113,7 +113,7 @@ def narrowing(
     ax.barh(rows, ends[:, 3] - ends[:, 0], 0.5, ends[:, 0], color="C0", alpha=0.3)
     inner = np.clip(ends[:, 1:3], ends[:, :1], ends[:, 3:])
     ax.barh(rows, np.maximum(inner[:, 1] - inner[:, 0], 0), 0.5, inner[:, 0], color="C0")
-    for row, (low, *_, high) in zip(rows, ends):
+    for row, (low, *_, high) in enumerate(ends):
         ax.text(low, row, f"{money(low, 3)} ", ha="right", va="center", fontsize="small")
         ax.text(high, row, f" {money(high, 3)}", ha="left", va="center", fontsize="small")
     if own is not None:

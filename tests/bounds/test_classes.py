@@ -196,7 +196,7 @@ def test_more_knowledge_narrows_and_holds_the_model(book, keep, positive):
         (lows, highs), (lower, higher) = ranges(known), (lows, highs)
         assert (lower <= lows).all() and (highs <= higher).all() and book in known
         assert (lows <= own * 1.0001).all() and (own <= highs * 1.0001).all()
-    assert (highs - lows < [1, 0.9, 1] * (widest[1] - widest[0])).all()
+    assert (highs - lows < 0.9 * (widest[1] - widest[0]))[:2].all()
 
 
 def test_a_cap_on_normal_risks_is_nearly_attained():

@@ -85,6 +85,25 @@ def test_a_crossing_between_the_levels_of_the_grid_is_found():
             assert found.relation is Relation.INCOMPARABLE and found.proven
 
 
+def test_the_ends_of_a_loose_support_refute_nothing():
+    class Loose(ro.Risk):
+        def sf(self, x):
+            return np.clip(1 - x, 0, 1)
+
+        def support(self):
+            return -1.0, 5.0
+
+    for order in ORDERS:
+        assert ro.compare(Loose(), D([2], [1]), order, levels=(0, 1)).relation is Relation.LESS
+    found = ro.compare(D([-0.5], [1]), Loose(), "stochastic", levels=(0, 0.5))
+    assert found.relation is Relation.LESS
+
+
+def test_one_shape_that_crosses_far_out():
+    a, b = stats.gumbel_r(5, 1), stats.gumbel_r(0, 1.1)  # they cross at a tail of exp(-50)
+    assert ro.compare(a, b, "stochastic", levels=(0.5, 1)).relation is Relation.INCOMPARABLE
+
+
 def test_a_table_against_a_formula():
     uniform = ro.Uniform(0, 1)
     pooled = D(np.arange(10) / 10 + 0.05, np.full(10, 0.1))  # touches it at every tenth

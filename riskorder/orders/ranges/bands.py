@@ -138,6 +138,10 @@ class Reader:
     def __call__(self, levels: Levels) -> Band:
         with np.errstate(all="ignore"):
             band = self._bounds(levels)
+            if not self.risk._has_tight_support:  # the law may then stop short of its ends
+                is_lowest = (levels.below <= 0) & (not self.by_tail_value)
+                low = np.where(levels.above <= 0, -np.inf, band.low)
+                band = band._replace(low=low, high=np.where(is_lowest, np.inf, band.high))
             if self.check:
                 errors = np.abs(Reader(self.check, self.by_tail_value).values(levels) - band.value)
                 band = band.widened(*[np.where(np.isfinite(band.value), errors, 0.0)] * 2)
@@ -158,8 +162,6 @@ class Reader:
         roof, (low, high) = values.copy(), risk._tail_mean_bounds(levels)
         inner = (levels.below > 0) & (levels.above > 0)
         roof[inner] = points[inner] + risk._stop_loss_bounds(points[inner])[1] / levels.above[inner]
-        if not risk._has_tight_support:  # the value at an end is then only a bound
-            low[levels.above <= 0] = -np.inf
         return Band(values, low, high, points, np.where(inner, roof, high))
 
     def _rounding(self, band: Band) -> Array:

@@ -71,7 +71,8 @@ def _where_quantiles_cross(a: Risk, b: Risk, span: LevelRange) -> Levels | None:
     if not len(turns := np.flatnonzero(np.diff(signs))):
         return span.ends if span.start > 0 and span.stop < 1 else None
     ends = logits[turns], logits[turns + 1]
-    return Levels.from_logits(first_past_zero(lambda z, at: -signs[turns[at]] * gaps(z), *ends))
+    crossings = first_past_zero(lambda z, at: -signs[turns[at]] * gaps(z), *ends)
+    return Levels.from_logits(np.concatenate([crossings, *ends]))  # both sides must be seen
 
 
 def breakpoints(first: Reader, second: Reader, span: LevelRange) -> Levels | None:
