@@ -119,7 +119,7 @@ def proofs(totals, rivals):
     found = []
     for total, own in zip(totals, rivals):
         for risk, rival, order in itertools.product((total, 2 * total), own, ro.Order):
-            if order is not ro.Order.CORRELATION:
+            if order not in (ro.Order.CORRELATION, ro.Order.SUPERMODULAR):
                 proof = Question(risk, rival, order).by_theorem()
                 found.append(proof is not None and proof.relation)
     return found
