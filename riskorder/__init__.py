@@ -16,6 +16,7 @@ from riskorder.dependence.extremes import (
 )
 from riskorder.dependence.joint import JointSample, JointTable
 from riskorder.dependence.mixture import DependenceMixture
+from riskorder.dependence.occurrence import Occurrence
 from riskorder.dependence.shock import CommonShock
 from riskorder.errors import (
     AccuracyWarning,
@@ -84,6 +85,7 @@ __all__ = [
     "MutuallyExclusive",
     "NearSafest",
     "Normal",
+    "Occurrence",
     "Order",
     "OrderGraph",
     "Pareto",

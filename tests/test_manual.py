@@ -17,7 +17,7 @@ BLOCK = re.compile(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", re.DOTALL)
 LAST_WORDS = {
     "capital_model": "one in 1,000: Clayton, turned",
     "catastrophe_regions": "Riskiest from level 0.9 to 0.999: comonotonic",
-    "credit_portfolio": "Riskiest: correlation 0.2",
+    "credit_portfolio": "Riskiest: correlation 0.21",
     "gerber_portfolio": "without situation 5: 3 and 4",
     "losses_by_line": "Riskiest: comonotonic",
     "model_risk": "belongs to 4 of the 4 classes.",

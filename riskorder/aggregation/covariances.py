@@ -11,14 +11,22 @@ from riskorder.aggregation.closed_forms.elliptical import JointlyElliptical
 from riskorder.aggregation.engine import Settings
 from riskorder.aggregation.factor.conditional_means import ConditionalMeans
 from riskorder.aggregation.simulation.total import simulated_covariances
+from riskorder.aggregation.transform.policies import claim_columns
 from riskorder.dependence.base import Dependence
-from riskorder.dependence.elliptical import Elliptical
+from riskorder.dependence.elliptical import Elliptical, Gaussian
+from riskorder.dependence.occurrence import Occurrence
 from riskorder.dependence.ranked import Ranked
+from riskorder.inputs.correlations import MAX_WITHOUT_FACTOR
+from riskorder.numerics.elliptical import scores
+from riskorder.numerics.special import normal_density
 from riskorder.numerics.types import Integers
 from riskorder.risks.marginals import Marginals
+from riskorder.risks.policies import Policies
+from riskorder.risks.sized_policies import SizedPolicies
 from riskorder.values import tally
 
 _MAX_PAIR_INTEGRALS = 10  # each takes up to a second
+_SLOWEST = 0.95  # a squared loading at which a series in its powers takes 600 terms
 _MAX_SLICED = 400  # different risks whose conditional means take about ten seconds
 
 
@@ -37,7 +45,12 @@ def _integrated(risks: Marginals, dependence: Ranked) -> Callable[[], float] | N
         return lambda: (joint.squared_scale - float(joint.scales @ joint.scales)) / 2
     if len(risks) == 2:
         return lambda: dependence._covariance(risks[0], risks[1])
+    if isinstance(risks, SizedPolicies) and claim_columns(risks, dependence):
+        inner = dependence.copula if isinstance(dependence, Occurrence) else dependence
+        return _integrated(risks.at_their_means, inner)  # the sizes are independent
     factor = dependence._factor(len(risks))
+    if isinstance(risks, Policies | SizedPolicies) and not (factor and isinstance(risks, Policies)):
+        return _by_sectors(risks, dependence)
     is_smooth = len(risks) == 3 and not any(r._needs_engine or len(r._kinks()) for r in risks)
     if (not factor or is_smooth) and (pairs := _distinct_pairs(risks, dependence)):
         return lambda: math.fsum(
@@ -52,7 +65,7 @@ def _integrated(risks: Marginals, dependence: Ranked) -> Callable[[], float] | N
 def _distinct_pairs(risks: Marginals, dependence: Ranked) -> list[tuple[Integers, int]] | None:
     """One pair of each kind, with their number, if the kinds are few."""
     distinct = [risk for risk, _ in risks.distinct]
-    if len(distinct) > _MAX_PAIR_INTEGRALS:
+    if len(distinct) > _MAX_PAIR_INTEGRALS or len(risks) > MAX_WITHOUT_FACTOR:
         return None
     pairs = np.column_stack(np.triu_indices(len(risks), 1))
     kinds = np.sort(np.array([distinct.index(risk) for risk in risks])[pairs], axis=1)
@@ -62,3 +75,27 @@ def _distinct_pairs(risks: Marginals, dependence: Ranked) -> list[tuple[Integers
     _, firsts, counts = np.unique(keys, return_index=True, return_counts=True)
     few = len(firsts) <= _MAX_PAIR_INTEGRALS
     return list(zip(pairs[firsts], counts.tolist())) if few else None
+
+
+def _by_sectors(risks: Policies | SizedPolicies, dependence: Ranked) -> Callable[[], float] | None:
+    """Mehler's series: two indicators at the correlation r have the covariance sum of r^k c_k d_k.
+
+    For the threshold t, c_k is the normal density there, times He_(k-1)(t) / sqrt(k!).
+    """
+    sectors = dependence._sectors and dependence._sectors.as_sectors
+    if not (sectors and isinstance(dependence, Gaussian) and isinstance(risks, Policies)):
+        return None
+    if (largest := float(sectors.explained.max())) > _SLOWEST:
+        return None
+
+    def series() -> float:
+        t = np.where(risks.varying, scores(risks.levels, math.inf), 0.0)
+        earlier, own, total = np.zeros(len(t)), risks.rises * normal_density(t), 0.0
+        for k in range(1, math.ceil(-30 / math.log(max(largest, 0.1))) + 1):
+            terms = own * sectors.loadings**k / math.sqrt(k)
+            sums = np.bincount(sectors.sector, terms, len(sectors.table))
+            total += float(sums @ sectors.table**k @ sums - terms @ terms) / 2
+            earlier, own = own, (t * own - math.sqrt(k - 1) * earlier) / math.sqrt(k)
+        return total
+
+    return series

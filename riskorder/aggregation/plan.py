@@ -15,14 +15,17 @@ from riskorder.aggregation.factor.engine import (
 from riskorder.aggregation.lattice.engine import IndependentLattices, SpreadColumns
 from riskorder.aggregation.pair.copula import CopulaPair
 from riskorder.aggregation.pair.countermonotonic import CountermonotonicPair
-from riskorder.aggregation.simulation.engine import Simulation
+from riskorder.aggregation.simulation.engine import FactorSimulation, Simulation
+from riskorder.aggregation.transform.engine import ClaimTransforms, SectorRisks, ShockedColumns
 from riskorder.dependence.base import Dependence
 from riskorder.risks.marginals import Marginals
 
 #: The first engine that suits is used, so the more exact and the cheaper come first.
 ENGINES: tuple[type[Engine], ...] = (
+    ShockedColumns,  # many small groups under a shock
     ClosedForm,  # comonotonic, mutually exclusive, jointly normal or jointly t risks
     ListedOutcomes,  # tables whose joint law is short enough to list
+    ClaimTransforms,  # policies with a severity and a factor, or in sectors with a common factor
     ExactColumns,  # independent tables with few enough sums
     SpreadColumns,  # many independent small tables, in any amounts
     IndependentLattices,  # any other independent risks
@@ -32,6 +35,8 @@ ENGINES: tuple[type[Engine], ...] = (
     FewAmounts,  # the same in a few different amounts, by their numbers of claims
     SpreadFactorBook,  # the same in any amounts
     FactorRisks,  # any other risks with a factor
+    SectorRisks,  # any other risks in sectors with a common factor
+    FactorSimulation,  # any other policies on normal factors
     Simulation,  # all else
 )
 

@@ -72,8 +72,8 @@ class SurvivalSums(DampedTransform):
             law -= own
         return np.asarray(total)
 
-    def given_each(self, terms: Sequence[tuple[Array, int]], h: Array) -> Iterable[Array]:
-        """E h(k + all the others), for one copy of each term. From the top on, h is 0."""
+    def given_each(self, terms: Sequence[tuple[Array, int]], h: Complexes) -> Iterable[Array]:
+        """E h(k + all the others), for one copy of each term. `h` comes from `of_weights`."""
         laws = [1 - self.drop * self.forward(sf) for sf, _ in terms]
         spares = [
             law ** (copies - 1) if copies > 1 else 1.0 for law, (_, copies) in zip(laws, terms)
@@ -81,7 +81,7 @@ class SurvivalSums(DampedTransform):
         later = [np.ones((1, 1), dtype=np.complex128)]
         for law, spare in zip(laws[:0:-1], spares[:0:-1]):
             later.append(later[-1] * law * spare)
-        earlier = self.of_weights(h[:, None])
+        earlier = h
         for law, spare in zip(laws, spares):
             earlier = earlier * spare
             yield self.means(earlier * later.pop())

@@ -94,9 +94,9 @@ class TailPieces:
 _GROWTH = 30  # of the range, from one lattice of a book to the next
 
 
-def tops(total: Risk, pieces: TailPieces) -> Iterator[float]:
+def tops(total: Risk, pieces: TailPieces, low: float | None = None) -> Iterator[float]:
     """Rising amounts above the lowest value, at which to cap a book's terms for each piece."""
-    low = total.support()[0]
+    low = total.support()[0] if low is None else low
     tails = 10.0 ** -np.arange(1.0, 1.5 - math.log10(DEEPEST), 0.25)
     points = total._isf(tails) - low
     while len(points := points[(points > 0) & ~np.isnan(points)]) and not pieces.is_done:

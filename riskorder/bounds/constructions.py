@@ -28,8 +28,8 @@ from riskorder.dependence.shock import CommonShock
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.rearrangement import rearrange
 from riskorder.numerics.types import Array, Integers
+from riskorder.portfolio.grouping import risks_of
 from riskorder.portfolio.portfolio import Portfolio
-from riskorder.portfolio.totals import risks_of
 from riskorder.risks.base import Risk
 from riskorder.risks.combinations.mixture import Mixture
 from riskorder.risks.discrete import DiscreteRisk, from_atoms

@@ -27,8 +27,8 @@ from riskorder.inputs.labels import paired
 from riskorder.numerics.rearrangement import rearrange
 from riskorder.numerics.types import Array, Numbers, Scalar, Seed
 from riskorder.portfolio.bivariate import BivariateRisk
+from riskorder.portfolio.grouping import risks_of
 from riskorder.portfolio.portfolio import Portfolio
-from riskorder.portfolio.totals import risks_of
 from riskorder.risks.base import Risk
 from riskorder.risks.conversion import Risks
 from riskorder.risks.discrete import tables_of

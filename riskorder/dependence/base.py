@@ -14,7 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from riskorder.dependence.factors.base import Factor
-from riskorder.errors import InvalidInputError
+from riskorder.dependence.sectors import Sectors
+from riskorder.errors import InvalidInputError, UndecidedError
 from riskorder.inputs.labels import Named, pairing
 from riskorder.inputs.shown import shown
 from riskorder.numerics.types import EPS, Array, Integers
@@ -97,36 +98,57 @@ class Dependence(Value, abc.ABC):
         """A factor given which this many risks are independent, if there is one."""
         return None
 
+    @property
+    def _sectors(self) -> Sectors | None:
+        """The normal factors that it is made of, if it was given by its loadings on them."""
+        return None
+
+    def _sector_factor(self) -> Factor | None:
+        """How each risk responds to its own sector's factor, if that is all that it depends on."""
+        return None
+
     @abc.abstractmethod
     def _sample(self, risks: Sequence[Risk], size: int, rng: np.random.Generator) -> Array:
         """Independent draws: a row each, with a column for each risk."""
 
-    @abc.abstractmethod
     def _table(self, risks: Sequence[DiscreteRisk]) -> Table | None:
         """The exact joint law, if it can be listed without integrating over a factor."""
+        return None
 
-    @abc.abstractmethod
     def _quadrant(
         self, x: Risk, y: Risk, at_x: Array, at_y: Array, above: tuple[bool, bool]
     ) -> Array:
         """The probability of one quadrant at each pair of points."""
+        return self._quadrant_grid(x, y, at_x, at_y)
 
-    @abc.abstractmethod
     def _quadrant_grid(self, x: Risk, y: Risk, at_x: Array, at_y: Array) -> Array:
         """All four quadrants on the grid of two sorted vectors."""
+        raise UndecidedError(
+            f"the joint probabilities under {self!r} are not computed; compare the totals, or use "
+            "Portfolio.from_sample(portfolio.sample(size))"
+        )
 
-    @abc.abstractmethod
     def _covariance(self, x: Risk, y: Risk) -> float:
         """That of a pair with these marginals."""
+        raise UndecidedError(
+            f"the covariance under {self!r} is not computed; use the total's variance"
+        )
 
     @property
     def _rounding(self) -> float:
         """The relative error of quadrant probabilities."""
         return 16 * EPS
 
-    def _is_extreme(self, risks: Sequence[Risk], riskiest: bool) -> bool:
-        """Whether, on these risks, this is comonotonicity, or the lower Frechet bound."""
+    def _is_extreme(self, risks: Sequence[Risk], riskiest: bool) -> bool | None:
+        """Whether, on these risks, this is comonotonicity, or the lower Frechet bound.
+
+        None means that it is not known.
+        """
         return len(varying(risks)) < 2
+
+    def _differs_from_extreme(self, risks: Sequence[Risk], riskiest: bool) -> bool | None:
+        is_extreme = self._is_extreme(risks, riskiest)
+        return None if is_extreme is None else not is_extreme
 
 
 def as_dependence(name: str, value: object) -> Dependence:

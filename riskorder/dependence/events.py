@@ -10,12 +10,11 @@ from scipy import sparse
 
 from riskorder.dependence.base import Dependence
 from riskorder.dependence.extremes import Independent
-from riskorder.errors import InvalidInputError, UndecidedError
+from riskorder.errors import InvalidInputError
 from riskorder.numerics.lattice import as_typed
 from riskorder.numerics.ties import tie
 from riskorder.numerics.types import Array, Integers
 from riskorder.risks.base import Risk
-from riskorder.risks.discrete import DiscreteRisk
 from riskorder.risks.equality import same_law
 from riskorder.values import array_key, cached_property, read_only
 
@@ -65,20 +64,6 @@ class SharedEvents(Dependence):
             shape = len(years), len(self.rates)
             years[:] = sparse.csr_array((np.ones(len(events)), events, starts), shape) @ self.losses
         return draws
-
-    def _table(self, risks: Sequence[DiscreteRisk]) -> None:
-        return None
-
-    def _quadrant(
-        self, x: Risk, y: Risk, at_x: Array, at_y: Array, above: tuple[bool, bool]
-    ) -> Array:
-        return self._quadrant_grid(x, y, at_x, at_y)
-
-    def _quadrant_grid(self, x: Risk, y: Risk, at_x: Array, at_y: Array) -> Array:
-        raise UndecidedError(
-            "the joint probabilities of risks that share events are not computed; compare their "
-            "totals, or use Portfolio.from_sample(portfolio.sample(size))"
-        )
 
     def _covariance(self, x: Risk, y: Risk) -> float:
         return float(self.rates @ self.losses.prod(axis=1))

@@ -19,6 +19,7 @@ from riskorder.risks.combinations.comonotonic import coupled_levels
 from riskorder.risks.combinations.covariances import comonotonic_covariances
 from riskorder.risks.combinations.exclusive import no_claim
 from riskorder.risks.discrete import DiscreteRisk, from_sorted_atoms
+from riskorder.risks.marginals import varying
 
 
 def facing(u: Levels, v: Levels, above: tuple[bool, bool]) -> tuple[Levels, Levels]:
@@ -44,6 +45,10 @@ class Independent(Ranked):
 
     def _factor(self, size: int) -> Factor:
         return NoFactor()
+
+    @property
+    def _joins_only_claims(self) -> bool:
+        return True
 
     def _corner(self, u: Levels, v: Levels, above: tuple[bool, bool]) -> Array:
         u, v = facing(u, v, above)
@@ -85,7 +90,7 @@ class Comonotonic(Ranked):
         return 1.0
 
     def _is_extreme(self, risks: Sequence[Risk], riskiest: bool) -> bool:
-        return riskiest or super()._is_extreme(risks, riskiest)
+        return riskiest or len(varying(risks)) < 2
 
 
 @attrs.frozen(slots=False)
@@ -123,7 +128,7 @@ class Countermonotonic(Ranked):
         return -1.0
 
     def _is_extreme(self, risks: Sequence[Risk], riskiest: bool) -> bool:
-        return not riskiest or super()._is_extreme(risks, riskiest)
+        return not riskiest or len(varying(risks)) < 2
 
 
 def why_not_exclusive(risks: Sequence[Risk]) -> str | None:
@@ -174,4 +179,4 @@ class MutuallyExclusive(Ranked):
         return -x.mean() * y.mean()
 
     def _is_extreme(self, risks: Sequence[Risk], riskiest: bool) -> bool:
-        return not riskiest or super()._is_extreme(risks, riskiest)
+        return not riskiest or len(varying(risks)) < 2

@@ -82,5 +82,6 @@ class DependenceMixture(Dependence):
     def _rounding(self) -> float:
         return 2 * max(part._rounding for part in self.dependences)
 
-    def _is_extreme(self, risks: Sequence[Risk], riskiest: bool) -> bool:
-        return all(part._is_extreme(risks, riskiest) for part in self.dependences)
+    def _is_extreme(self, risks: Sequence[Risk], riskiest: bool) -> bool | None:
+        each = {part._is_extreme(risks, riskiest) for part in self.dependences}
+        return False if False in each else None if None in each else True

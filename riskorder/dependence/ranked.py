@@ -27,7 +27,16 @@ class Ranked(Dependence):
 
     @abc.abstractmethod
     def _ranks(self, uniforms: Array) -> Array:
-        """Dependent uniforms from independent ones, which have two columns to spare."""
+        """Dependent uniforms from independent ones, which have some columns to `_spare`."""
+
+    @property
+    def _spare(self) -> int:
+        return 2
+
+    @property
+    def _joins_only_claims(self) -> bool:
+        """Whether it leaves the sizes of losses independent, as `Occurrence` does."""
+        return False
 
     def _kendall_tau(self) -> float | None:
         """For continuous marginals, where a formula is known."""
@@ -37,7 +46,7 @@ class Ranked(Dependence):
         return None
 
     def _sample(self, risks: Sequence[Risk], size: int, rng: np.random.Generator) -> Array:
-        return self._losses(risks, rng.random((size, len(risks) + 2)))
+        return self._losses(risks, rng.random((size, len(risks) + self._spare)))
 
     def _losses(self, risks: Sequence[Risk], uniforms: Array) -> Array:
         with np.errstate(divide="ignore", over="ignore"):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import attrs
 import numpy as np
@@ -12,6 +12,7 @@ from riskorder.dependence.base import POSITIVE, Dependence, Traits
 from riskorder.dependence.extremes import Independent, facing
 from riskorder.dependence.factors.base import Factor
 from riskorder.dependence.factors.shock import ShockFactor
+from riskorder.dependence.occurrence import Occurrence, claim_ranks
 from riskorder.dependence.parametric import Parametric
 from riskorder.errors import InvalidInputError
 from riskorder.numerics.levels import Levels
@@ -21,15 +22,15 @@ from riskorder.risks.base import Risk, is_constant
 from riskorder.risks.computed import tabulated
 from riskorder.risks.conversion import RiskLike, as_risk
 from riskorder.risks.discrete import is_table
-from riskorder.risks.marginals import Marginals, varying
+from riskorder.risks.marginals import varying
 
 
 @attrs.frozen(slots=False, init=False, repr=False)
 class CommonShock(Parametric):
     """One random factor multiplies every risk's chance of a claim, as in a pandemic.
 
-    Given the factor, the risks are independent, and their claims have the usual sizes. The risks
-    must be at least 0, and no chance may be taken above 1.
+    Given the factor, the risks are independent, and their claims have the usual sizes. A risk may
+    gain on a claim, as an annuity does on a death. No chance may be taken above 1.
 
     Parameters
     ----------
@@ -76,22 +77,22 @@ class CommonShock(Parametric):
     def _fitted(self, risks: Sequence[Risk]) -> Dependence:
         if is_constant(self.factor):
             return Independent()
-        marginals, highest = Marginals.of(risks), self.factor.support()[1]
-        lows, chances = marginals.lows, marginals.claim_chances
-        if lows.min() < 0:
-            at = int(lows.argmin())
+        claims = claim_ranks(risks, "a common shock")
+        self._check(claims.chances, lambda at: f"risk {at} of the group, {risks[at]!r},")
+        return Occurrence._of(self, claims) if claims.gains.any() else self
+
+    def _check(self, chances: Array, name: Callable[[int], str]) -> None:
+        at, highest = int(chances.argmax()), self.factor.support()[1]
+        if not at_most(highest * chances[at], 1.0):
             raise InvalidInputError(
-                f"a common shock needs losses, but risk {at} of the group, {risks[at]!r}, can be "
-                "negative"
+                f"{name(at)} has a claim with probability {chances[at]:.6g}, which a factor of "
+                f"{highest:.6g} would take above 1; cap the factor at {1 / chances[at]:.6g}, leave "
+                "the risk out of the group, or use a copula"
             )
-        if not at_most(highest * chances.max(), 1.0):
-            at = int(chances.argmax())
-            raise InvalidInputError(
-                f"risk {at} of the group, {risks[at]!r}, has a claim with probability "
-                f"{chances[at]:.6g}, which a factor of {highest:.6g} would take above 1; cap the "
-                f"factor at {1 / chances[at]:.6g}, leave the risk out of the group, or use a copula"
-            )
-        return self
+
+    @property
+    def _joins_only_claims(self) -> bool:
+        return True
 
     def _factor(self, size: int) -> Factor:
         return ShockFactor(self.factor)

@@ -108,3 +108,8 @@ def widened(short: NDArray[Any]) -> Array:
         result[open_[fits]] = decimals[fits]
         open_, exponents = open_[~fits], exponents[~fits]
     return result.reshape(short.shape)
+
+
+def is_missing(label: Any) -> bool:
+    is_marker = label is None or label is np.ma.masked or type(label).__name__ == "NAType"
+    return is_marker or label != label or label == ""

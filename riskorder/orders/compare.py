@@ -39,6 +39,7 @@ from riskorder.risks.base import Risk
 from riskorder.risks.computed import tabulated
 from riskorder.risks.conversion import RiskLike, as_risk
 from riskorder.risks.sampling import sample_size
+from riskorder.risks.sized_policies import SizedPolicies
 from riskorder.values import cached_property
 
 Scenario: TypeAlias = Risk | BivariateRisk | Portfolio
@@ -78,7 +79,9 @@ def _as_normal(a: Scenario, b: Scenario, order: Order, tolerance: float) -> Comp
 
 def is_sampled(scenario: Scenario) -> bool:
     """Whether a table of observations went into it."""
-    return any(math.isfinite(sample_size(r)) for r in as_portfolio(scenario)._marginals.separate)
+    risks = as_portfolio(scenario)._marginals
+    parts = (risks.severity,) if isinstance(risks, SizedPolicies) else risks.separate
+    return any(math.isfinite(sample_size(risk)) for risk in parts)
 
 
 @attrs.frozen(slots=False, eq=False)

@@ -6,7 +6,7 @@ import numpy as np
 
 from riskorder.aggregation.covariances import are_simulated
 from riskorder.bounds.knowledge import Knowledge, variance_of
-from riskorder.dependence.elliptical import Elliptical, Gaussian
+from riskorder.dependence.elliptical import MAX_MATRIX, Elliptical, Gaussian
 from riskorder.errors import InvalidInputError, RiskOrderError
 from riskorder.inputs.correlations import MAX_WITHOUT_FACTOR
 from riskorder.numerics.types import Integers
@@ -15,8 +15,8 @@ from riskorder.orders.supermodular import as_joint, check_joint_marginals, compa
 from riskorder.orders.terms import Relation
 from riskorder.portfolio import trees
 from riskorder.portfolio.bivariate import BivariateRisk
+from riskorder.portfolio.grouping import risks_of
 from riskorder.portfolio.portfolio import Portfolio, as_portfolio
-from riskorder.portfolio.totals import risks_of
 
 
 def _have_one_law(a: Portfolio, b: Portfolio) -> bool:
@@ -42,7 +42,7 @@ def _keeps_apart(book: Portfolio, labels: Integers) -> bool:
             continue
         if not isinstance(dependence, Gaussian) or len(own) != len(members):
             return False
-        if dependence._matrix[own[:, None] != own].any():
+        if len(own) > MAX_MATRIX or dependence._matrix[own[:, None] != own].any():
             return False
     return True
 

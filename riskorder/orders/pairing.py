@@ -16,6 +16,7 @@ from riskorder.portfolio.portfolio import Portfolio
 from riskorder.risks.base import Risk
 from riskorder.risks.equality import same_law
 from riskorder.risks.policies import Policies
+from riskorder.risks.sized_policies import SizedPolicies
 from riskorder.values import tally, tally_key
 
 _MAX_LISTED = 10_000
@@ -40,7 +41,10 @@ def _law_numbers(small: Portfolio, large: Portfolio) -> Integers | None:
     if isinstance(first, Policies) and isinstance(second, Policies):
         amounts, chances = np.hstack([Columns.of(first), Columns.of(second)])
         return np.unique(amounts + 1j * chances, return_inverse=True)[1]
-    if len(large) > _MAX_LISTED:
+    if isinstance(first, SizedPolicies) and isinstance(second, SizedPolicies):
+        amounts, chances = np.hstack([Columns.of(first.policies), Columns.of(second.policies)])
+        return np.unique(amounts + 1j * chances, return_inverse=True)[1]
+    if len(large) > (_MAX_LISTED if first.separate or second.separate else _MAX_COMPARED):
         return None
     risks = [*first, *second]
     distinct = [risk for risk, _ in tally(risks)]
@@ -60,7 +64,8 @@ def _keys(book: Portfolio, codes: Integers) -> list[Integers]:
     for members, dependence in layout.linked:
         roles[list(members)] = zlib.crc32(repr(dependence).encode())
         if isinstance(dependence, Elliptical):
-            rows = np.sort(np.reshape(dependence._given, (len(members), -1))).round(12)
+            own = dependence._times(np.ones(len(members)))[:, None]
+            rows = np.sort(dependence._matrix if dependence._has_matrix else own).round(12)
             roles[list(members)] += (rows + 0.0).view(np.int64) @ (2 * np.arange(rows.shape[1]) + 1)
     return [codes + 3 * company + roles, codes + 3 * company, codes]
 

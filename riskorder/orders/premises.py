@@ -33,8 +33,9 @@ from riskorder.risks.transforms.layer import Layer
 from riskorder.risks.transforms.retained import Retained
 from riskorder.sums.book import BookSum
 from riskorder.sums.compound import Compound
-from riskorder.sums.dependent import DependentSum, PolicySum
+from riskorder.sums.dependent import DependentSum
 from riskorder.sums.independent import IndependentSum
+from riskorder.sums.policies import PolicySum
 from riskorder.sums.total import PlannedSum
 from riskorder.values import tally
 
@@ -104,6 +105,8 @@ def _largest_std(node: Risk) -> float:
             return math.inf
         return node.std() * max((largest_std(part) / part.std() for part in parts), default=1.0)
     if isinstance(node, ConvexBound | DependentSum | PolicySum | ComonotonicSum):
+        if isinstance(node, PolicySum) and _has_integrated_std(node):
+            return node.std() * (1 + _INTEGRATED)
         terms = node._terms[0] if isinstance(node, PlannedSum) else _terms_of(node)
         # By Minkowski's inequality, which holds under any dependence.
         most = sum(count * largest_std(term) for term, count in terms.distinct)

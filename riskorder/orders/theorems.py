@@ -5,6 +5,8 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Iterable, Iterator
 
+import numpy as np
+
 from riskorder.dependence.extremes import Comonotonic, MutuallyExclusive
 from riskorder.orders.comparison import Comparison
 from riskorder.orders.computation import decide, is_finite_check
@@ -15,6 +17,7 @@ from riskorder.orders.rules.base import Books, Finding, Miss, Proof, nearest
 from riskorder.orders.rules.matching import prove_matched
 from riskorder.orders.terms import ORDER_NAMES, Basis, Order, Relation
 from riskorder.portfolio.convex_bounds import ConvexBound
+from riskorder.portfolio.grouping import Members
 from riskorder.portfolio.portfolio import Portfolio
 from riskorder.portfolio.totals import with_the_mean_of
 from riskorder.portfolio.trees import flattened
@@ -25,8 +28,9 @@ from riskorder.risks.combinations.exclusive import ExclusiveSum
 from riskorder.risks.computed import node_of, tabulated
 from riskorder.risks.discrete import is_table
 from riskorder.risks.equality import same_law
-from riskorder.sums.dependent import DependentSum, PolicySum
+from riskorder.sums.dependent import DependentSum
 from riskorder.sums.independent import IndependentSum
+from riskorder.sums.policies import PolicySum
 
 _SUMS = IndependentSum | DependentSum | PolicySum | ComonotonicSum | ExclusiveSum
 _INFINITE = Miss("stochastic dominance, since a mean is infinite: no rule gives that", 5)
@@ -36,9 +40,7 @@ def as_book(risk: Risk) -> Portfolio:
     """A sum as the portfolio that it is the total of; any other risk as a portfolio of one."""
     node, risks, groups = node_of(risk), [], []
     if isinstance(node, PolicySum):
-        return Portfolio.from_policies(
-            node.policies.amounts, node.policies.probabilities
-        ).with_dependence(node.dependence)
+        return Portfolio._of_columns(node.policies)._with_fitted(node.dependence)
     for term in node.risks if isinstance(node, IndependentSum) else [risk]:
         if not isinstance(inner := node_of(term), DependentSum | ComonotonicSum | ExclusiveSum):
             risks.append(term)
@@ -49,7 +51,9 @@ def as_book(risk: Risk) -> Portfolio:
         risks += inner.risks
     book = Portfolio(risks)
     for dependence, members in groups:
-        book = book.with_dependence(dependence, members)
+        book = book._with_fitted(
+            dependence, Members(np.array(members), np.zeros(1, dtype=np.int64))
+        )
     return book
 
 

@@ -25,16 +25,20 @@ from riskorder.distortions.mixture import Mixture
 from riskorder.distortions.piecewise import PiecewiseLinear, ValueAtRisk
 from riskorder.errors import AccuracyWarning, warn
 from riskorder.numerics.types import Array, Integers
-from riskorder.portfolio.column_shares import column_shares
+from riskorder.portfolio.column_shares import column_shares, shocked_shares
+from riskorder.portfolio.group_shock import GroupShock
 from riskorder.portfolio.listed_shares import listed_shares, outcomes
 from riskorder.portfolio.names import Names
 from riskorder.portfolio.small_groups import small_groups
 from riskorder.portfolio.trees import is_comonotonic
+from riskorder.risks.accuracy import Kind
 from riskorder.risks.base import Risk
 from riskorder.risks.marginals import Marginals, RiskList
 from riskorder.risks.policies import Policies
+from riskorder.risks.sized_policies import SizedPolicies
 from riskorder.risks.slices import derived_price
 from riskorder.sums.dependent import total_under
+from riskorder.sums.policies import PolicySum
 from riskorder.sums.total import SumOfRisks
 
 if TYPE_CHECKING:
@@ -65,7 +69,11 @@ def _blocks(book: Portfolio) -> list[Integers]:
         labels[grouping.alone] = -2
         for groups in small:
             labels[groups.members] = -1
-    for group in others if isinstance(marginals, Policies) else grouping.all_groups():
+    elif isinstance(marginals, SizedPolicies):
+        labels[grouping.alone], others = -2, list(grouping.groups.values())
+    else:
+        others = list(grouping.all_groups())
+    for group in others:
         own = parts.keys().isdisjoint(group.members) and outcomes(marginals, group)
         if own and len(own.masses) <= _FEW_OUTCOMES:
             labels[list(group.members)] = -1
@@ -87,6 +95,11 @@ def _as_amounts(book: Portfolio, shares: Shares) -> Array:
 
 def engine_of(total: Risk, marginals: Marginals, dependence: Dependence) -> Engine:
     """The engine that made this total, if it was made from just these risks."""
+    if isinstance(total, PolicySum) and (total.policies, total.dependence) == (
+        marginals,
+        dependence,
+    ):
+        return total._engine
     if isinstance(total, SumOfRisks) and len(total.risks) == len(marginals):
         if total._terms[1] == dependence and all(map(operator.is_, total.risks, marginals)):
             return total._engine
@@ -97,6 +110,12 @@ def _of_one_group(book: Portfolio, dependence: Dependence, total: Risk, g: Disto
     marginals = book._marginals
     if isinstance(dependence, SharedEvents):
         return event_shares(dependence, total, g)
+    if isinstance(dependence, GroupShock):
+        if dependence.is_listed and not book._parts:
+            return shocked_shares(dependence, total, g)
+        apart, leaders = book._changed(_grouping=dependence.grouping), dependence.grouping.leaders
+        blocks = [np.flatnonzero(leaders == leader) for leader in np.unique(leaders)]
+        return _of_blocks(apart, blocks, dependence.shock, total, g)
     if not isinstance(dependence, DependenceMixture):
         return _as_amounts(book, engine_of(total, marginals, dependence).shares(total, g))
     # Each dependence gets the weight that falls on its own outcomes, and shares that out.
@@ -129,10 +148,19 @@ def _approximate_shares(book: Portfolio, g: Distortion) -> Array:
     if len(blocks := _blocks(book)) == 1:
         if isinstance(marginals, Policies) and not len(grouping.followers):
             return policy_shares(NoFactor(), marginals, total, g)
+        if isinstance(marginals, SizedPolicies) and not len(grouping.followers):
+            return _of_one_group(book, Independent(), total, g)
         return column_shares(marginals, grouping, total, g)
+    return _of_blocks(book, blocks, Independent(), total, g)
+
+
+def _of_blocks(
+    book: Portfolio, blocks: list[Integers], joined: Dependence, total: Risk, g: Distortion
+) -> Array:
+    """Each block passes on the distortion that falls on its total."""
     books = [book._taken(block, Names(range(len(block)))) for block in blocks]
     totals = RiskList(tuple(own.total() for own in books))
-    each = engine_of(total, totals, Independent()).shares(total, g)
+    each = engine_of(total, totals, joined._fitted(totals)).shares(total, g)
     shares = np.concatenate(list(map(_shares, books, each)))
     owners = np.concatenate([np.repeat(at, own._widths) for at, own in zip(blocks, books)])
     return shares[np.argsort(owners, kind="stable")]
@@ -156,11 +184,11 @@ def allocate(book: Portfolio, g: Distortion) -> Array:
         return np.where(own == figure, figure, shares)
     missed, size = figure - float(shares.sum()), float(np.abs(shares).sum())
     if abs(missed) > SHARE_TARGET * max(size, abs(figure)):
-        way_out = (
-            "the weight lies beyond the engines' depth, so bound the risks with .layer()"
-            if smooth == g
-            else "the law jumps near this value-at-risk, and a tail value is steadier"
-        )
+        way_out = "the weight lies beyond the engines' depth, so bound the risks with .layer()"
+        if smooth != g:
+            way_out = "the law jumps near this value-at-risk, and a tail value is steadier"
+        elif book.total()._accuracy.kind is Kind.SIMULATED:
+            way_out = "both are simulated, and a lower level is steadier"
         warn(
             f"the shares under {g!r} added up to {shares.sum():.8g}, and were scaled to the "
             f"total's {figure:.8g}, so each may be off by that much; {way_out}",

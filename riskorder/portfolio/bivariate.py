@@ -16,13 +16,14 @@ from riskorder.dependence.elliptical import Gaussian
 from riskorder.dependence.events import SharedEvents
 from riskorder.dependence.extremes import Independent
 from riskorder.dependence.joint import JointSample, JointTable
+from riskorder.dependence.occurrence import Occurrence
 from riskorder.dependence.quadrants import MAX_TABLE_CELLS, scan
 from riskorder.dependence.shock import CommonShock
 from riskorder.display import html_table
 from riskorder.errors import TooLargeError, UndecidedError
 from riskorder.inputs import arguments
 from riskorder.inputs.tables import read_table, weighted_rows
-from riskorder.numerics.types import Array, Numbers, Scalar, Seed
+from riskorder.numerics.types import EPS, Array, Numbers, Scalar, Seed
 from riskorder.risks.base import Risk, has_finite_mean, is_constant
 from riskorder.risks.conversion import RiskLike, as_risk
 from riskorder.risks.marginals import RiskList
@@ -166,6 +167,9 @@ class BivariateRisk(Value):
             return True
         if isinstance(fitted, CommonShock | SharedEvents):
             return positively
+        if isinstance(fitted, Occurrence):
+            sign = float(np.linalg.det(fitted._patterns)) * (-1) ** int(fitted.gains.sum())
+            return bool(sign >= -EPS if positively else sign <= EPS)
         if isinstance(fitted, Gaussian | Archimedean | Survival):
             tau = fitted._kendall_tau() or 0.0
             return tau > 0 if positively else tau < 0

@@ -17,12 +17,14 @@ from riskorder.dependence.base import Dependence
 from riskorder.dependence.extremes import Comonotonic
 from riskorder.dependence.mixture import DependenceMixture
 from riskorder.dependence.parametric import Parametric
+from riskorder.dependence.shock import CommonShock
 from riskorder.errors import UndecidedError
+from riskorder.numerics.lattice import typed_sum
 from riskorder.numerics.types import Integers
-from riskorder.portfolio.grouping import Group
+from riskorder.portfolio.grouping import Group, risks_of
 from riskorder.portfolio.names import Names
 from riskorder.portfolio.small_groups import LARGEST
-from riskorder.portfolio.totals import risks_of, with_the_mean_of
+from riskorder.portfolio.totals import with_the_mean_of
 from riskorder.risks.approximate.facts import Facts
 from riskorder.risks.approximate.tail_limits import OnlyComonotonic
 from riskorder.risks.base import Risk
@@ -114,6 +116,11 @@ class ConvexBound(Total):
             if rest.any():
                 terms.append(_taken(book, np.flatnonzero(rest)).total())
             return rerun(independent_sum(terms), self._fineness)
+        shock, risks = groups[0].dependence, book._marginals
+        is_exact = not any(risk._accuracy.enclosed for risk in risks.separate)
+        if isinstance(shock, CommonShock) and is_exact and not self.is_upper:
+            sure = typed_sum(risks.lows[~risks.varying])
+            return shock.factor * (self.mean() - sure) + sure
         means = _conditional_means(book, groups[0].dependence, self._fineness)
         assert means
         return (means.upper if self.is_upper else means.lower)(self._facts)

@@ -13,7 +13,7 @@ from riskorder.dependence.base import Dependence
 from riskorder.dependence.extremes import Comonotonic, Independent
 from riskorder.errors import InvalidInputError
 from riskorder.inputs.arguments import as_list, refuse_set
-from riskorder.inputs.cells import as_cells, only_column
+from riskorder.inputs.cells import as_cells, is_missing, only_column
 from riskorder.inputs.labels import paired
 from riskorder.inputs.shown import shown
 from riskorder.numerics.atoms import run_starts
@@ -80,19 +80,18 @@ class Members(NamedTuple):
         if column.dtype.kind == "O":
             codes: dict[object, int] = {}
             column = np.array(
-                [np.nan if _is_missing(x) else codes.setdefault(x, len(codes)) for x in column]
+                [np.nan if is_missing(x) else codes.setdefault(x, len(codes)) for x in column]
             )
         present = np.flatnonzero(column != "" if column.dtype.kind == "U" else column == column)
         order = present[np.argsort(column[present], kind="stable")]
         return cls(order, run_starts(column[order]) if len(order) else order)
 
+    @classmethod
+    def everyone(cls, count: int) -> Members:
+        return cls(np.arange(count), np.zeros(1, dtype=np.int64))
+
     def each(self) -> list[Integers]:
         return np.split(self.positions, self.starts[1:]) if len(self.starts) else []
-
-
-def _is_missing(label: Any) -> bool:
-    is_marker = label is None or label is np.ma.masked or type(label).__name__ == "NAType"
-    return is_marker or label != label or label == ""
 
 
 @attrs.frozen(slots=False)
@@ -199,3 +198,7 @@ class Grouping(Value):
             elif len(kept) > 1 and not isinstance(dependence, Comonotonic):
                 linked.append(Group.sorted(positions, dependence))
         return Grouping.of(leaders, linked)
+
+
+def risks_of(marginals: Marginals, group: Group) -> Marginals:
+    return marginals.take(np.array(group.members))

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from riskorder.numerics.types import Integers, Mask
-from riskorder.portfolio.grouping import Group
+from riskorder.portfolio.grouping import Group, Grouping
 from riskorder.risks.marginals import Marginals
 
 
@@ -25,6 +25,13 @@ class Layout(NamedTuple):
     @property
     def size(self) -> int:
         return len(self.leaders)
+
+    @classmethod
+    def of(
+        cls, marginals: Marginals, grouping: Grouping, listed: Callable[[Sequence[int]], str]
+    ) -> Layout:
+        groups = grouping.leaders, grouping.linked, grouping.unlinked, not len(grouping.followers)
+        return cls(marginals, marginals.varying, *groups, grouping.group_of, listed)
 
     def is_grouped_like(self, other: Layout) -> bool:
         return self.linked == other.linked and bool((self.leaders == other.leaders).all())

@@ -25,9 +25,8 @@ from riskorder.errors import ConvergenceError
 from riskorder.numerics.atoms import distinct
 from riskorder.numerics.lattice import find_lattice
 from riskorder.numerics.types import EPS, Array, Mask
-from riskorder.portfolio.grouping import Group, Grouping
+from riskorder.portfolio.grouping import Group, Grouping, risks_of
 from riskorder.portfolio.small_groups import small_groups
-from riskorder.portfolio.totals import risks_of
 from riskorder.risks.discrete import DiscreteRisk, tables_of
 from riskorder.risks.marginals import Marginals
 from riskorder.risks.policies import Policies

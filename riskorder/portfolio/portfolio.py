@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence, ValuesView
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence, ValuesView
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import attrs
@@ -12,9 +12,11 @@ from riskorder.aggregation.engine import Settings
 from riskorder.dependence.base import Dependence, as_dependence
 from riskorder.dependence.extremes import Comonotonic, Independent
 from riskorder.dependence.joint import JointSample
+from riskorder.dependence.occurrence import Occurrence
+from riskorder.dependence.shock import CommonShock
 from riskorder.display import html_table
 from riskorder.distortions.base import Distortion, as_distortion
-from riskorder.errors import InvalidInputError
+from riskorder.errors import InvalidInputError, warn
 from riskorder.inputs import arguments
 from riskorder.inputs.labels import RowIndex, labels_of, paired, rows_of, warn_if_shuffled
 from riskorder.inputs.tables import read_table, weighted_rows
@@ -24,17 +26,19 @@ from riskorder.portfolio.allocation import allocate
 from riskorder.portfolio.bivariate import BivariateRisk
 from riskorder.portfolio.collective import collective
 from riskorder.portfolio.convex_bounds import convex_bound
+from riskorder.portfolio.group_shock import GroupShock, has_free_sizes, over_groups
 from riskorder.portfolio.grouping import Grouping, Members
 from riskorder.portfolio.layout import Layout
 from riskorder.portfolio.names import Names
 from riskorder.portfolio.sensitivity import sensitivity
 from riskorder.portfolio.totals import total
-from riskorder.risks.base import Risk
+from riskorder.risks.base import Risk, is_constant
 from riskorder.risks.conversion import RiskLike, as_risks
 from riskorder.risks.equality import same_law
 from riskorder.risks.fallbacks import net_sum
 from riskorder.risks.marginals import Marginals, RiskList
 from riskorder.risks.policies import Policies
+from riskorder.risks.sized_policies import SizedPolicies
 from riskorder.sums.events import read_events, shared_events
 from riskorder.sums.independent import as_step
 from riskorder.values import Value, cached_property
@@ -108,6 +112,8 @@ class Portfolio(Value):
         probabilities: Numbers | Mapping[Any, Scalar],
         names: Iterable[Hashable] | None = None,
         groups: Numbers | Mapping[Any, Any] | None = None,
+        *,
+        severity: RiskLike | None = None,
     ) -> Portfolio:
         """Policies that each pay an amount with a probability, kept as columns.
 
@@ -121,6 +127,10 @@ class Portfolio(Value):
             A label for each policy. Policies with one label are comonotonic; None, NaN or empty
             text leaves a policy on its own. A mapping, or a Series that is indexed by the names,
             is matched by name.
+        severity
+            Each claim is then the amount times its own draw of this risk, such as a loss given
+            default. A plain copula, or a group, joins those draws too; `Occurrence` of a copula
+            joins only whether there is a claim.
         """
         if names is None and isinstance(amounts, Mapping):
             names = list(amounts)
@@ -138,7 +148,9 @@ class Portfolio(Value):
         arguments.check_lengths(amounts=policies, names=labels.items)
         book = Portfolio._trusted(
             _names=labels.from_rows(rows),
-            _marginals=policies,
+            _marginals=policies
+            if severity is None
+            else SizedPolicies.of_policies(policies, severity),
             _grouping=Grouping.independent(len(policies)),
             _parts=(),
         )
@@ -236,11 +248,19 @@ class Portfolio(Value):
 
     @property
     def groups(self) -> dict[tuple[Hashable, ...], Dependence]:
-        """The dependence of each group of two or more risks, keyed by their names."""
-        return {
-            tuple(self._names.items[i] for i in group.members): group.dependence
-            for group in self._grouping.groups.values()
-        }
+        """The dependence of each group of two or more risks, keyed by their names.
+
+        A shock over groups comes after the groups that it keeps.
+        """
+        found: dict[tuple[Hashable, ...], Dependence] = {}
+        for members, dependence in self._grouping.groups.values():
+            names = tuple(self._names.items[i] for i in members)
+            for at, own in (
+                dependence.grouping.groups.values() if isinstance(dependence, GroupShock) else ()
+            ):
+                found[tuple(names[i] for i in at)] = own
+            found[names] = dependence
+        return found
 
     def __len__(self) -> int:
         return int(self._widths.sum()) if self._parts else len(self._marginals)
@@ -257,9 +277,19 @@ class Portfolio(Value):
     def __repr__(self) -> str:
         grouping = self._grouping
         count = len(np.unique(grouping.leaders[grouping.followers]))
-        kind = "policies" if isinstance(self._marginals, Policies) else "risks"
+        kind = "policies" if isinstance(self._marginals, Policies | SizedPolicies) else "risks"
         groups = f"{count:,} dependent group{'s' * (count > 1)}" if count else "independent"
         parts = f" in {len(self._marginals):,} parts" if self._parts else ""
+        if isinstance(self._marginals, SizedPolicies):
+            parts = f" with the severity {self._marginals.severity!r}"
+            if count:
+                groups += (
+                    ", sizes independent"
+                    if has_free_sizes(self._marginals, grouping)
+                    else ", sizes joined too"
+                )
+        if grouping.linked and isinstance(shocked := grouping.linked[0].dependence, GroupShock):
+            groups = repr(shocked) if count == 1 else groups
         return f"Portfolio({len(self):,} {kind}{parts}, {groups})"
 
     def _repr_html_(self) -> str:
@@ -308,7 +338,14 @@ class Portfolio(Value):
         elif groups:
             members = Members.by_name(self._names, groups)
         else:
-            members = Members(np.arange(len(self._marginals)), np.zeros(1, dtype=np.int64))
+            members = Members.everyone(len(self._marginals))
+        if isinstance(dependence, Occurrence) and isinstance(self._marginals, Policies):
+            dependence = dependence.copula if self._marginals.amounts.min() >= 0 else dependence
+        return self._regrouped(members, dependence, self._fit)
+
+    def _regrouped(
+        self, members: Members, dependence: Any, fit: Callable[[Any, Integers], Dependence]
+    ) -> Portfolio:
         fitted: Dependence | list[Dependence]
         if isinstance(dependence, Independent | Comonotonic):
             fitted = dependence
@@ -317,9 +354,21 @@ class Portfolio(Value):
             is_alike = isinstance(dependence, Dependence) and dependence._fits_by_size
             for positions in members.each():
                 if not is_alike or len(positions) not in by_size:
-                    by_size[len(positions)] = self._fit(dependence, positions)
+                    by_size[len(positions)] = fit(dependence, positions)
                 fitted.append(by_size[len(positions)])
         return self._changed(_grouping=self._grouping.regrouped(members, fitted, self._names))
+
+    def _with_fitted(self, dependence: Dependence, members: Members | None = None) -> Portfolio:
+        """For a dependence that was fitted to these risks before, and keeps what it learnt then."""
+        members = members or Members.everyone(len(self._marginals))
+        return self._regrouped(
+            members, dependence, lambda own, at: own._fitted(self._marginals.take(at))
+        )
+
+    @staticmethod
+    def _of_columns(policies: Marginals) -> Portfolio:
+        apart, names = Grouping.independent(len(policies)), Names(range(len(policies)))
+        return Portfolio._trusted(_names=names, _marginals=policies, _grouping=apart, _parts=())
 
     def _fit(self, dependence: Dependence | BivariateRisk, members: Integers) -> Dependence:
         positions, risks = members.tolist(), self._marginals.take(members)
@@ -341,23 +390,54 @@ class Portfolio(Value):
         except InvalidInputError as error:
             raise type(error)(f"group {self._names.listed(positions)}: {error}") from None
 
+    def with_shock(self, factor: RiskLike | CommonShock) -> Portfolio:
+        """A new portfolio with a common shock over its groups, such as a pandemic over households.
+
+        The factor multiplies each group's chance of any claim, and each group keeps its joint law.
+        A risk on its own, or a tree's part, counts as a group. For losses the result is proven to
+        be riskier. A policy may also gain on a claim, and then no order is claimed.
+
+        Parameters
+        ----------
+        factor
+            As for `CommonShock`: bounded, at least 0, and with mean 1.
+
+        Raises
+        ------
+        InvalidInputError
+            If it would take a group's chance of a claim above 1.
+
+        Examples
+        --------
+        >>> import riskorder as ro
+        >>> couples = Portfolio.from_policies([1] * 4, [0.1] * 4, groups=[0, 0, 1, 1])
+        >>> shocked = couples.with_shock(ro.DiscreteRisk([0.5, 1.5], [0.5, 0.5]))
+        >>> round(couples.total().sf(2), 6), round(shocked.total().sf(2), 6)
+        (0.01, 0.0125)
+        """
+        shock = factor if isinstance(factor, CommonShock) else CommonShock(factor)
+        if not self._grouping.leaders.any():
+            warn(
+                "all the risks are in one group, which keeps its joint law, so the shock changes "
+                "nothing; for two shocks, pass one factor with the law of their product",
+                UserWarning,
+            )
+        if (
+            is_constant(shock.factor)
+            or len(np.unique(self._grouping.leaders[self._marginals.varying])) < 2
+        ):
+            return self
+        everyone = Members.everyone(len(self._marginals))
+        shocked = over_groups(shock, self._marginals, self._grouping)
+        return self._changed(_grouping=self._grouping.regrouped(everyone, [shocked], self._names))
+
     def mean(self) -> float:
         """The mean of the total, which no dependence changes."""
         return self._marginals.mean()
 
     @cached_property
     def _layout(self) -> Layout:
-        grouping = self._grouping
-        return Layout(
-            self._marginals,
-            self._marginals.varying,
-            grouping.leaders,
-            grouping.linked,
-            grouping.unlinked,
-            not len(grouping.followers),
-            grouping.group_of,
-            self._names.listed,
-        )
+        return Layout.of(self._marginals, self._grouping, self._names.listed)
 
     def _in_order_of(self, other: Portfolio) -> Portfolio:
         """The same portfolio with its risks in the other's order, if they have the same names."""
@@ -463,8 +543,9 @@ class Portfolio(Value):
         """How fast the total's certainty equivalent rises with each correlation.
 
         The keys are the pairs of names under a Gaussian or t copula, in the portfolio's order; in a
-        tree, those at every level. If all risks are independent, they count as under
-        ``Gaussian(0)``. The derivatives are exact for jointly normal or t risks. Otherwise they are
+        tree, those at every level. For a copula of sectors they are the pairs of sectors,
+        in sorted order. If all risks are independent, they count as under ``Gaussian(0)``.
+        The derivatives are exact for jointly normal or t risks. Otherwise they are
         simulated with a fixed seed, to within 3% of the largest. A value-at-risk counts as the mean
         of the quantiles whose tail probabilities are within 30% of its own.
 

@@ -9,11 +9,12 @@ import numpy as np
 
 from riskorder.dependence.extremes import Comonotonic
 from riskorder.numerics.types import Array
-from riskorder.portfolio.grouping import Group, Grouping
+from riskorder.portfolio.draws import sample
+from riskorder.portfolio.grouping import Group, Grouping, risks_of
 from riskorder.portfolio.names import Names
-from riskorder.portfolio.totals import risks_of, sample
 from riskorder.risks.marginals import Marginals, RiskList
 from riskorder.risks.policies import Policies
+from riskorder.risks.sized_policies import SizedPolicies
 
 if TYPE_CHECKING:
     from riskorder.portfolio.portfolio import Portfolio
@@ -51,6 +52,11 @@ def moves_as_one(book: Portfolio) -> bool:
 
 
 def _joined(pieces: list[Marginals]) -> Marginals:
+    sized = [piece for piece in pieces if isinstance(piece, SizedPolicies)]
+    if len(sized) == len(pieces) and all(own.severity == sized[0].severity for own in sized):
+        policies = _joined([own.policies for own in sized])
+        assert isinstance(policies, Policies)
+        return SizedPolicies(policies, sized[0].severity)
     books = [piece for piece in pieces if isinstance(piece, Policies)]
     if len(books) < len(pieces):
         return RiskList(tuple(risk for piece in pieces for risk in piece))

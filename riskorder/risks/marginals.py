@@ -72,6 +72,10 @@ class Marginals(Value, Sequence[Risk]):
         """Each risk's own certainty equivalent."""
         return np.array([derived_price(risk, g) for risk in self])
 
+    def pooled(self) -> Marginals:
+        """Risks with the same comonotonic sum, which may be fewer."""
+        return self
+
     @property
     def summands(self) -> Summands | None:
         """The risks as columns, if all are tables. Asking runs the engine of a computed risk."""

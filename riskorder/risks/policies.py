@@ -160,3 +160,8 @@ class Policies(Marginals):
         if single.all():
             return Summands(self.amounts, self.probabilities, laws, accuracy)
         return Summands(self.amounts[single], self.probabilities[single], laws, accuracy)
+
+
+def indicators(chances: Array) -> Policies:
+    """Policies that pay 1 with these chances."""
+    return Policies._trusted(amounts=np.ones(len(chances)), probabilities=chances)

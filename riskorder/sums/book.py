@@ -23,7 +23,7 @@ from riskorder.sums.total import PlannedSum
 from riskorder.values import array_key, cached_property
 
 
-def _key(summands: Summands) -> object:
+def summands_key(summands: Summands) -> object:
     return tuple(map(array_key, (summands.amounts, summands.probabilities, *summands.laws)))
 
 
@@ -67,7 +67,7 @@ class ColumnSum(PlannedSum):
 class BookSum(ColumnSum):
     """Their independent sum."""
 
-    summands: Summands = attrs.field(eq=_key)
+    summands: Summands = attrs.field(eq=summands_key)
     step: float | None
 
     @cached_property
@@ -76,7 +76,7 @@ class BookSum(ColumnSum):
 
     @property
     def _recipe(self) -> object:
-        return _key(self.summands)
+        return summands_key(self.summands)
 
     def variance(self) -> float:
         return self.summands.variance()

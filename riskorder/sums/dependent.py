@@ -15,7 +15,10 @@ from riskorder.aggregation.exact.outcomes import ListedOutcomes
 from riskorder.aggregation.factor.joint_masses import MAX_OUTCOMES
 from riskorder.aggregation.pair.countermonotonic import is_offset, opposite_support
 from riskorder.aggregation.simulation.draws import check_simulated_size
+from riskorder.aggregation.simulation.policies import has_factors_to_draw
+from riskorder.aggregation.transform.policies import claim_columns
 from riskorder.dependence.base import Dependence
+from riskorder.dependence.elliptical import SMALL_GROUP
 from riskorder.dependence.events import SharedEvents
 from riskorder.dependence.extremes import Countermonotonic, Independent
 from riskorder.dependence.joint import JointSample
@@ -32,10 +35,10 @@ from riskorder.risks.discrete import is_table
 from riskorder.risks.families.normal import Normal
 from riskorder.risks.marginals import Marginals, RiskList
 from riskorder.risks.policies import Policies
-from riskorder.risks.summands import Summands
-from riskorder.sums.book import ColumnSum, book_facts
+from riskorder.risks.sized_policies import SizedPolicies
 from riskorder.sums.events import year_of_events
 from riskorder.sums.independent import independent_sum
+from riskorder.sums.policies import PolicySum
 from riskorder.sums.total import SumOfRisks
 from riskorder.values import cached_property, tally
 
@@ -110,40 +113,12 @@ class DependentSum(SumOfRisks):
         return RiskList(self.risks), self.dependence, self.settings
 
 
-@attrs.frozen(slots=False, repr=False)
-class PolicySum(ColumnSum):
-    """The sum of policies, too many to be parts, that are independent given a factor."""
-
-    policies: Policies
-    dependence: Ranked
-
-    @cached_property
-    def _columns(self) -> Summands:
-        return self.policies.summands
-
-    @property
-    def _recipe(self) -> object:
-        return self.policies, self.dependence
-
-    @cached_property
-    def _variance(self) -> float:
-        covariances = covariance_sum(self.policies, self.dependence, Settings())
-        return max(self._columns.variance() + 2 * covariances, 0.0)
-
-    def variance(self) -> float:
-        return self._variance
-
-    @property
-    def _facts(self) -> Facts:
-        return book_facts(self, self._columns.as_laws())._replace(lowest=None)
-
-    @property
-    def _terms(self) -> tuple[Marginals, Dependence, Settings]:
-        return self.policies, self.dependence, Settings()
-
-
 def total_under(marginals: Marginals, dependence: Dependence, settings: Settings) -> Risk:
     """The node for the sum of these risks. No engine runs yet, unless it gives a plain table."""
+    if _stays_in_columns(marginals, dependence):
+        assert isinstance(marginals, Policies | SizedPolicies) and isinstance(dependence, Ranked)
+        is_drawn = not dependence._factor(len(marginals)) or isinstance(marginals, SizedPolicies)
+        return PolicySum(marginals, dependence, settings if is_drawn else Settings())
     if isinstance(dependence, Independent):
         return independent_sum(marginals)
     if isinstance(dependence, SharedEvents):
@@ -160,12 +135,30 @@ def total_under(marginals: Marginals, dependence: Dependence, settings: Settings
             return listing.table()
     assert isinstance(dependence, Ranked)
     if not dependence._factor(len(marginals)):
-        check_simulated_size(len(marginals), settings.size)
-    elif isinstance(marginals, Policies) and len(marginals) > math.log2(MAX_OUTCOMES):
-        return PolicySum(marginals, dependence)
+        check_simulated_size(marginals, dependence, settings.size)
     parts = tuple(map(tabulated, marginals))
     total = DependentSum(parts, dependence, Settings() if is_pair else settings)
-    return total._solved() if len(parts) > MAX_WITHOUT_FACTOR else total  # it may be refused
+    may_be_refused = len(parts) > MAX_WITHOUT_FACTOR and dependence._factor(len(parts))
+    return total._solved() if may_be_refused else total
+
+
+def _stays_in_columns(marginals: Marginals, dependence: Dependence) -> bool:
+    """Fewer policies than these may have their outcomes listed."""
+    if (
+        not isinstance(marginals, Policies | SizedPolicies)
+        or np.count_nonzero(marginals.varying) < 2
+    ):
+        return False
+    if isinstance(dependence, Independent) and isinstance(marginals, Policies):
+        return False
+    factor, is_many = dependence._factor(len(marginals)), len(marginals) > math.log2(MAX_OUTCOMES)
+    if factor and claim_columns(marginals, dependence):
+        return is_many or (
+            isinstance(marginals, SizedPolicies) and not is_table(marginals.severity)
+        )
+    return has_factors_to_draw(marginals, dependence) and len(marginals) > (
+        SMALL_GROUP if factor else 2
+    )
 
 
 def _keeps_atoms(formula: Formula, marginals: Marginals) -> bool:

@@ -300,7 +300,7 @@ def test_loadings_are_matched_by_name_and_checked():
         (ro.Exponential(1), None, "bounded"),
         (ro.Uniform(0, 3), None, "mean 1.5"),
         (ro.Uniform(0, 2), D.two_point(5, 0.6), "above 1"),
-        (ro.Uniform(0, 2), D.two_point(-5, 0.1), "negative"),
+        (ro.Uniform(0, 2), D([-5, 0, 5], [0.1, 0.8, 0.1]), "negative"),
     ],
 )
 def test_a_shock_that_cannot_be(factor, risk, message):

@@ -88,7 +88,7 @@ def test_sums_from_survival_functions():
     right = tails(convolved(laws * 3))[:count]
     assert sums.backward(sums.total(terms))[:, 0] == pytest.approx(right, abs=1e-12)
     h = np.linspace(1, 0, count)
-    for i, found in enumerate(sums.given_each(terms, h)):
+    for i, found in enumerate(sums.given_each(terms, sums.of_weights(h[:, None]))):
         others = convolved(law for j, law in enumerate(laws * 3) if j != i)
         right = [h[k : k + len(others)] @ others[: count - k] for k in range(count)]
         assert found[:, 0] == pytest.approx(right, abs=1e-7)

@@ -92,3 +92,30 @@ def event_table(count):
 
 def event_capital(*table):
     return ro.Risk.from_events(*table).tail_value_at_risk(0.995)
+
+
+def credit_model(count, sectors=0, factors=0):
+    """Amounts in cents, default chances, and each obligor's row of loadings on the factors."""
+    rng = np.random.default_rng(0)
+    amounts, chances = rng.lognormal(11, 1, count).round(2), np.geomspace(0.001, 0.05, count)
+    if not sectors:
+        rows = rng.uniform(0, 1, (count, factors)) ** 4
+        rows *= (rng.uniform(0.3, 0.55, count) / np.linalg.norm(rows, axis=1))[:, None]
+        return amounts, chances, rows, ro.copulas.Gaussian.from_loadings(rows)
+    mix = rng.uniform(0, 1, (sectors, 4)) ** 2
+    mix /= 1.1 * np.linalg.norm(mix, axis=1)[:, None]
+    matrix = np.maximum(mix @ mix.T, np.eye(sectors))
+    labels, loadings = rng.integers(0, sectors, count), rng.uniform(0.3, 0.55, count)
+    rows = loadings[:, None] * np.linalg.cholesky(matrix)[labels]
+    return amounts, chances, rows, ro.copulas.Gaussian.from_sectors(labels, loadings, matrix)
+
+
+def several_factors(model, has_severity):
+    """The tail value at 0.999, its interval, and with a severity each obligor's share."""
+    amounts, chances, _, copula = model
+    severity, g = stats.beta(2, 5) if has_severity else None, ro.distortions.TailValueAtRisk(0.999)
+    book = ro.Portfolio.from_policies(amounts, chances, severity=severity)
+    book = book.with_dependence(ro.Occurrence(copula))
+    shares = np.array(list(book.allocate(g).values())) if has_severity else None
+    total = book.total()
+    return total.tail_value_at_risk(0.999), total.tail_value_at_risk_bounds(0.999), shares

@@ -41,7 +41,7 @@ def test_shared_events_as_a_pair():
     [events] = book.groups.values()
     pair = ro.BivariateRisk(book["north"], book["south"], events)
     assert pair.covariance() == pytest.approx(0.3 * 2 + 0.1 * 15)
-    with pytest.raises(ro.UndecidedError, match="compare their totals"):
+    with pytest.raises(ro.UndecidedError, match="compare the totals"):
         pair.sf(1, 1)
     turned = ro.Portfolio({name: book[name] for name in ("south", "north")})
     shares = turned.with_dependence(events, ("north", "south")).sample(SIZE, rng=0).mean(axis=0)

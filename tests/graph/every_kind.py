@@ -95,3 +95,26 @@ def levels():
     rows = np.array([[0, 1], [0, 1], [2, 1], [2, 1], [5, 3], [5, 3]])
     scenarios = {"sample": D.from_sample(rows[:, 0]), "law": E / 10, "rows": P.from_sample(rows)}
     return ro.OrderGraph(scenarios, levels=(0.9, 0.999))
+
+
+def models():
+    """The kinds that version 2 added."""
+    amounts, chances, sectors = [1, 2, 3.5, 4, 1, 7], np.arange(1, 7) / 50, list("aabbcc")
+    loans = P.from_policies(amounts, chances, severity=ro.Uniform(0, 1))
+    couples = P.from_policies(amounts, chances, groups=sectors).with_shock(ro.Uniform(0, 2))
+    credit = loans.with_dependence(ro.Occurrence(Gaussian.from_sectors(sectors, 0.5, 0.3)))
+    rows = np.linspace([0.1, 0.5], [0.6, -0.2], 6)
+    return {
+        "credit": credit,
+        "credit total": credit.total(seed=2),
+        "factors": P.from_policies(amounts, chances).with_dependence(
+            StudentT.from_loadings(rows, 5)
+        ),
+        "pandemic": couples,
+        "pandemic total": couples.total(),
+    }
+
+
+def later_study():
+    whole = P(models())
+    return ro.OrderGraph({"apart": whole, "together": whole.with_dependence(ro.Comonotonic())})

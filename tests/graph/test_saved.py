@@ -40,6 +40,7 @@ def reloaded(graph, folder):
         ("study_v1", every_kind.study),
         ("pairs_v1", every_kind.pairs),
         ("levels_v2", every_kind.levels),
+        ("study_v2", every_kind.later_study),
     ],
 )
 def test_each_version_opens_whole(name, make, recwarn):

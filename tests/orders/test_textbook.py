@@ -68,7 +68,31 @@ S, SUM = year(), ro.independent_sum([E, U])
 SECTORS, CLAYTON = ((0, 1), (2, 3)), copulas.Clayton(2)
 FOUR, COINS = [E, U, E, ro.Gamma(2, 1)], [COIN, 2 * COIN, COIN, 3 * COIN]
 RARE = [E.layer(2), E.layer(3)]
+
+
+def loans(severity, dependence):
+    book = P.from_policies([1e4, 2.5e4, 7e3], [0.01, 0.02, 0.3], severity=severity)
+    return book.with_dependence(dependence)
+
+
+def occurring(correlation):
+    return ro.Occurrence(copulas.Gaussian(correlation))
+
+
+def couples(sign=1):
+    return P.from_policies([1, 2, 3 * sign, 4 * sign], [0.1, 0.2, 0.1, 0.3], groups=[0, 0, 1, 1])
+
+
 LESS = {
+    "claims that occur together": (loans(U, occurring(0.1)), loans(U, occurring(0.3)), CX),
+    "a more variable severity": (loans(U, occurring(0.1)), loans(E, occurring(0.3)), CX),
+    "a severity in place of its mean": (
+        BOOK.with_dependence(copulas.Gaussian(0.1)),
+        loans(U, occurring(0.1)),
+        CX,
+    ),
+    "a shock over couples": (couples(), couples().with_shock(MILD), CX),
+    "a wilder shock over couples": (couples().with_shock(MILD), couples().with_shock(WILDER), CX),
     "sectors": (under(copulas.Clayton(1), FOUR, *SECTORS), under(CLAYTON, FOUR), CX),
     "one sector": (under(CLAYTON.survival(), FOUR, (0, 1)), under(CLAYTON.survival(), FOUR), CX),
     "separate shocks": (under(MILD, COINS, *SECTORS), under(WILDER, COINS), CX),
@@ -277,6 +301,13 @@ def test_normal_totals_tie_and_refute(no_totals):
 GAINS = P.from_policies([-1, 2], [0.5, 0.5])
 SIMULATED = under(copulas.Gaussian(-0.2)).total()
 MISSES = {
+    "a wilder severity that occurs apart": (
+        loans(U, occurring(0.3)),
+        loans(E, occurring(0.1)),
+        CX,
+        "not known",
+    ),
+    "a shock over annuities": (couples(-1), couples(-1).with_shock(MILD), CX, "gain"),
     "a stronger sector": (
         under(copulas.Clayton(3), FOUR, *SECTORS),
         under(CLAYTON, FOUR),

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import riskorder as ro
-from riskorder.aggregation.simulation.sensitivity import correlation_slopes
+from riskorder.aggregation.simulation.sensitivity import correlation_slopes, risk_draws
 from riskorder.copulas import Gaussian, Gumbel, StudentT
 from riskorder.distortions import TailValueAtRisk, ValueAtRisk, Wang
 
@@ -18,7 +18,7 @@ def test_normal_risks_have_a_formula():
     book = P({k: ro.Normal(5, k) for k in (1, 2, 3)}).with_dependence(Gaussian(0.5))
     right = {(1, 2): 1.066086, (1, 3): 1.599129, (2, 3): 3.198257}
     assert book.sensitivity(G) == pytest.approx(right, abs=1e-6)
-    simulated = correlation_slopes(book.groups[1, 2, 3], book._marginals, G, True)
+    simulated = correlation_slopes(risk_draws(book.groups[1, 2, 3], book._marginals), G, True, True)
     assert simulated[np.triu_indices(3, 1)] == pytest.approx(list(right.values()), abs=0.03)
 
 

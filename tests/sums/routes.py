@@ -14,11 +14,15 @@ def lines():
     return [ro.Gamma(2, 1e6), ro.Lognormal(14, 0.6), ro.Pareto(3, 2e6), ro.Exponential(5e5)]
 
 
-def book(count, digits):
+def book(count, digits, **options):
     rng = np.random.default_rng(count)
     scale = 3 if digits == 0 else 9
     amounts = 1 + rng.lognormal(scale, 0.7, count).round(digits)
-    return P.from_policies(amounts, rng.uniform(0.002, 0.05, count))
+    return P.from_policies(amounts, rng.uniform(0.002, 0.05, count), **options)
+
+
+def sectors(count, correlation):
+    return Gaussian.from_sectors(np.arange(count) % 4, 0.45, correlation)
 
 
 def events():
@@ -63,6 +67,17 @@ MODELS = {
     ),
     "simulation": lambda: P(lines()).with_dependence(Gaussian(MATRIX)),
     "tree": tree,
+    "severities": lambda: book(1000, 2, severity=stats.beta(2, 5)).with_dependence(
+        ro.Occurrence(Gaussian(0.2))
+    ),
+    "sectors with a factor": lambda: book(400, 0).with_dependence(sectors(400, 0.5)),
+    "lines in sectors": lambda: P(lines()).with_dependence(
+        Gaussian.from_sectors([0, 0, 1, 1], 0.7, 0.5)
+    ),
+    "simulated sectors": lambda: book(1000, 2).with_dependence(sectors(1000, MATRIX)),
+    "shock over groups": lambda: book(300, 2, groups=np.arange(300) // 2).with_shock(
+        D([0.9, 2.9], [0.95, 0.05])
+    ),
 }
 LEVEL = 0.995
 

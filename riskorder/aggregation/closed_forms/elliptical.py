@@ -92,9 +92,10 @@ def _quadratic_form(scales: Array, dependence: Dependence) -> tuple[Array, Array
             return matrix @ scales, (np.outer(scales, scales) * matrix).ravel()
         squares = (scales[0] - scales[1]) ** 2, 2 * scales.prod() * (1 + matrix[0, 1])
         return matrix @ scales, np.array(squares)
-    if isinstance(dependence, Elliptical):
-        loadings = np.asarray(dependence._given)
-    elif isinstance(dependence, Countermonotonic):
+    if isinstance(dependence, Elliptical) and (sectors := dependence._sectors):
+        own, shared = scales**2 * (1 - sectors.explained), sectors.pooled(scales) ** 2
+        return sectors.times(scales), np.append(own, shared)
+    if isinstance(dependence, Countermonotonic):
         loadings = np.array([1.0, -1.0])
     elif isinstance(dependence, Independent | Comonotonic):
         loadings = np.full(len(scales), float(isinstance(dependence, Comonotonic)))

@@ -69,7 +69,7 @@ def recognise(marginals: Marginals, dependence: Dependence) -> Formula | None:
     if isinstance(dependence, MutuallyExclusive):
         return _exclusive(marginals)
     if isinstance(dependence, Comonotonic) or np.count_nonzero(marginals.varying) < 2:
-        return Formula(comonotonic_sum(marginals), lambda g: [g] * len(marginals))
+        return Formula(comonotonic_sum(marginals.pooled()), lambda g: [g] * len(marginals))
     if not isinstance(dependence, Countermonotonic):
         return _elliptical(marginals, dependence)
     if all(is_table(tabulated(risk)) for risk in marginals):

@@ -16,14 +16,18 @@ from riskorder.aggregation.closed_forms.lognormal import ConditionalLognormals
 from riskorder.aggregation.factor.quadrature import Probes, panels
 from riskorder.aggregation.marginal_errors import DisplacedMeans
 from riskorder.dependence.base import Dependence
-from riskorder.dependence.elliptical import Gaussian
+from riskorder.dependence.elliptical import FEWEST_DEGREES, Elliptical
 from riskorder.dependence.factors.base import FINE, Factor, Measure
 from riskorder.dependence.factors.normal import NormalFactor
+from riskorder.dependence.factors.occurrence import OccurrenceFactor
+from riskorder.dependence.factors.shock import ShockFactor
+from riskorder.dependence.occurrence import Occurrence
+from riskorder.distortions.piecewise import PiecewiseLinear
 from riskorder.numerics.atoms import ranks_within, run_starts
 from riskorder.numerics.elliptical import scores
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.special import normal_density
-from riskorder.numerics.types import Array, Integers
+from riskorder.numerics.types import TINY, Array, Integers
 from riskorder.risks.accuracy import Accuracy
 from riskorder.risks.approximate.estimate import Estimate
 from riskorder.risks.approximate.facts import Facts, Tabulated
@@ -33,7 +37,9 @@ from riskorder.risks.base import Risk
 from riskorder.risks.discrete import from_atoms
 from riskorder.risks.families.pareto import Pareto
 from riskorder.risks.marginals import Marginals
-from riskorder.risks.slices import LEVEL_MESH, Slices
+from riskorder.risks.policies import Policies
+from riskorder.risks.sized_policies import SizedPolicies
+from riskorder.risks.slices import LEVEL_MESH
 from riskorder.values import tally
 
 _ATOMS = 100_000  # of a bound, whose quantiles are then right to about 1e-4
@@ -44,6 +50,15 @@ _DEEPEST = 1e-13  # beyond this tail probability the quadrature gives way to a f
 _LARGEST_CHOSEN = 0.995
 # The level that all risks share in the upper bound, as tail probabilities from 1 to 0.
 _SHARED = np.r_[1.0, special.expit(-np.r_[-12:-5:0.1, -5:10:0.01, 10:60:0.1]), 0.0]
+
+
+def _has_free_sizes(factor: Factor, risks: Marginals) -> bool:
+    """Whether only the claims' mean sizes enter the conditional means."""
+    if not isinstance(risks, SizedPolicies):
+        return False
+    if isinstance(factor, OccurrenceFactor):
+        return np.array_equal(factor.claims.chances, risks.chances)
+    return isinstance(factor, ShockFactor)
 
 
 class Layers(NamedTuple):
@@ -57,6 +72,9 @@ class Layers(NamedTuple):
 
     @classmethod
     def of(cls, factor: Factor, risks: Marginals) -> Layers:
+        if _has_free_sizes(factor, risks):
+            assert isinstance(risks, SizedPolicies)
+            risks = risks.at_their_means
         members, starts = risks.alike(factor.kinds(np.arange(len(risks))))
         firsts, copies = members[starts], np.diff(starts, append=len(members)).astype(np.float64)
         lows, sizes, widths, levels = risks.slices(firsts)
@@ -168,6 +186,8 @@ class ConditionalMeans:
     @property
     def has_own_upper_bound(self) -> bool:
         """Whether `upper` differs from the comonotonic sum, and can be afforded."""
+        if _has_free_sizes(self.factor, self.risks):
+            return False
         return (
             bool(np.ptp(self.factor.kinds(self.layers.members))) and self.factor.precision is FINE
         )
@@ -212,17 +232,33 @@ def bounding_factor(risks: Marginals, dependence: Dependence) -> Factor | None:
     """Any factor whose effect on each risk alone is known.
 
     A Gaussian copula with no factor of its own gets the sum of the risks' scores that is closest
-    to the total, by least squares.
+    to the total, by least squares. A t copula with loadings gets the same, and its common scale.
     """
-    if (factor := dependence._factor(len(risks))) or not isinstance(dependence, Gaussian):
+    if factor := dependence._factor(len(risks)):
         return factor
-    slopes = np.array(
-        [widths @ normal_density(scores(at)) for _, widths, at in map(Slices.of, risks)]
+    if isinstance(risks, SizedPolicies):
+        risks = risks.at_their_means
+    if isinstance(dependence, Occurrence):
+        sizes = risks.prices(PiecewiseLinear([0, 1], [0, 1])) / np.maximum(dependence.chances, TINY)
+        own = Policies._trusted(amounts=np.abs(sizes), probabilities=dependence.chances)
+        inner = bounding_factor(own, dependence.copula)
+        return inner and OccurrenceFactor(inner, dependence._claims)
+    if not (
+        isinstance(dependence, Elliptical) and (dependence._sectors or math.isinf(dependence._df))
+    ):
+        return None
+    if dependence._df < FEWEST_DEGREES:
+        return None
+    live, slopes = np.flatnonzero(risks.varying), np.zeros(len(risks))
+    _, counts, widths, levels = risks.slices(live)
+    slopes[live] = np.bincount(
+        np.repeat(np.arange(len(live)), counts), widths * normal_density(scores(levels)), len(live)
     )
     slopes /= slopes.max()
-    covariances = dependence._matrix @ slopes
+    covariances = dependence._times(slopes)
     loadings = covariances / math.sqrt(max(float(slopes @ covariances), 1e-9))
-    return NormalFactor(loadings * min(_LARGEST_CHOSEN / max(np.abs(loadings).max(), 0.1), 1))
+    loadings *= min(_LARGEST_CHOSEN / max(np.abs(loadings).max(), 0.1), 1)
+    return NormalFactor(loadings, dependence._df)
 
 
 def conditional_tails(factor: Factor, risks: Marginals, right: bool) -> list[Risk]:

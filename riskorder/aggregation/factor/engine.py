@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from riskorder.aggregation.engine import Engine, Shares
 from riskorder.aggregation.factor.book import FactorBook, own_step
 from riskorder.aggregation.factor.book_total import spread_book_total
 from riskorder.aggregation.factor.claim_counts import ClaimCounts
 from riskorder.aggregation.factor.lattices import FactorLattices
-from riskorder.aggregation.factor.shares import policy_shares, split_on_lattices
+from riskorder.aggregation.factor.shares import passed_on, policy_shares, split_on_lattices
 from riskorder.dependence.factors.base import Factor
 from riskorder.distortions.base import Distortion
-from riskorder.distortions.derived import Derived
-from riskorder.numerics.types import Array
 from riskorder.risks.approximate.facts import Facts
 from riskorder.risks.base import Risk
 from riskorder.risks.policies import Policies
+from riskorder.risks.sized_policies import SizedPolicies
 from riskorder.values import cached_property
+
+_MOST_LISTED = 20_000  # policies with a severity that are made into risks, to see if they are alike
 
 
 class _FactorBookEngine(Engine):
@@ -32,21 +31,7 @@ class _FactorBookEngine(Engine):
 
     def shares(self, total: Risk, g: Distortion) -> Shares:
         assert self.book
-        return self._as_shares(policy_shares(*self.book, total, g), g)
-
-    def _as_shares(self, amounts: Array, g: Distortion) -> Shares:
-        """A risk with two values may be a tree's part, which needs a distortion to pass on."""
-        assert self.book
-        if not self.marginals.separate:
-            return amounts
-        policies = self.book[1]
-        chances = (amounts - policies.lows) / np.where(policies.varying, policies.rises, 1.0)
-        return [
-            Derived.of(np.array([1.0, above, 0.0]), np.array([1 - chance, chance]), g)
-            if live
-            else g
-            for above, chance, live in zip(policies.levels.above, chances, policies.varying)
-        ]
+        return passed_on(self.marginals, self.book[1], policy_shares(*self.book, total, g), g)
 
 
 class ExactFactorBook(_FactorBookEngine):
@@ -72,8 +57,8 @@ class FewAmounts(_FactorBookEngine):
         return self.counts.table()
 
     def shares(self, total: Risk, g: Distortion) -> Shares:
-        assert self.counts
-        return self._as_shares(self.counts.shares(g), g)
+        assert self.counts and self.book
+        return passed_on(self.marginals, self.book[1], self.counts.shares(g), g)
 
 
 class SpreadFactorBook(_FactorBookEngine):
@@ -91,6 +76,8 @@ class FactorRisks(Engine):
     @cached_property
     def lattices(self) -> FactorLattices | None:
         factor, fineness = self.factor, self.settings.fineness
+        if isinstance(self.marginals, SizedPolicies) and len(self.marginals) > _MOST_LISTED:
+            return None
         return FactorLattices.of(factor, self.marginals, fineness) if factor else None
 
     def suits(self) -> bool:

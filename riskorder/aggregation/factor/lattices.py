@@ -16,8 +16,8 @@ import attrs
 import numpy as np
 from scipy import special
 
-from riskorder.aggregation.factor.quadrature import Probes, panels
-from riskorder.aggregation.factor.terms import LEFT_RARITY, ConditionalTerm
+from riskorder.aggregation.factor.quadrature import panels
+from riskorder.aggregation.factor.terms import LEFT_RARITY, ConditionalTerm, probes_of
 from riskorder.aggregation.factor.thinning import thinned
 from riskorder.aggregation.marginal_errors import Displaced
 from riskorder.aggregation.survival_sums import SurvivalSums
@@ -55,14 +55,13 @@ _SHARPER = 1.5  # a skewed law is steeper than its deviation shows
 _BLUR = 0.1  # the most by which a pilot's spreading changes a probability
 _TILTS = 3.0 ** np.arange(1, 7)  # the best tilt is about the number of terms that matter
 _BATCH = 2**15  # lattice points times nodes, which stay in the cache
-_CUTS = Levels.from_logits(np.r_[-8:18:0.5])  # at which a risk's movement is measured
 
 
-def atoms_a_cell(sf: Array) -> Integers:
-    """How many atoms keep the steps of a survival function within its target."""
+def atoms_a_cell(sf: Array, accurate: float = _ACCURATE) -> Integers:
+    """How many atoms keep the steps of a survival function within its target, to this depth."""
     drops = masses_between(1 - sf, sf)
-    sizes = _ATOM * np.maximum(sf, np.sqrt(sf * _ACCURATE * sf[0])) + 1e-300
-    sizes *= np.where(sf > _ACCURATE * sf[0], 1, 10)
+    sizes = _ATOM * np.maximum(sf, np.sqrt(sf * accurate * sf[0])) + 1e-300
+    sizes *= np.where(sf > accurate * sf[0], 1, 10)
     return np.asarray(np.ceil((drops[:-1] + drops[1:]) / 2 / sizes).clip(1, 512), dtype=np.int64)
 
 
@@ -113,9 +112,7 @@ class FactorLattices:
         self.whole = float(self.copies @ [t.risk.support()[1] - t.origin for t in self.terms])
         self._known_marks: dict[tuple[bytes, float], Array] = {}
         self.marks = [self._marks(term, term.levels) for term in self.terms]
-        cuts = np.array([t.risk._levels(t.risk._quantile(_CUTS))[:2] for t in self.terms])
-        leaders = np.array([term.members[0] for term in self.terms])
-        probes = Probes(leaders, Levels(cuts[:, 0], cuts[:, 1]), self.copies.astype(np.float64))
+        probes = probes_of(self.terms)
         distinct = np.hstack(list(self._known_marks.values()))
         self.panels = list(panels(factor, distinct, probes, COARSE.at(fineness)))
         self.weights = np.concatenate([panel.weights for panel in self.panels])

@@ -67,7 +67,7 @@ class Panel(NamedTuple):
         return self.factor.given(marks, self.states)
 
 
-def _distances(factor: Factor, marks: Array, counts: Array, states: Array) -> Array:
+def moves(factor: Factor, marks: Array, counts: Array, states: Array) -> Array:
     """How far the conditional law moves from each state to the next."""
     above = factor.survival_given(marks, states).reshape(len(counts), -1, len(states))
     roots = np.sqrt(np.abs(np.diff(above, axis=1, prepend=1.0, append=0.0)))
@@ -95,7 +95,7 @@ def panels(
         # Closer at the ends, where a bounded factor can take a chance to 0.
         angles = np.linspace(0, math.pi, _PILOT + int(2 * (high - low)))
         pilot = (low + high) / 2 - (high - low) / 2 * np.cos(angles)
-        distances = _distances(single, cuts, counts, pilot)
+        distances = moves(single, cuts, counts, pilot)
         fastest = float((distances / np.maximum(np.diff(pilot), (high - low) / 1e3)).max())
         # That several rare claims come together turns faster than the law as a whole moves.
         states, weights = single.measure(max(fastest, math.sqrt(min(count, 10))), own)

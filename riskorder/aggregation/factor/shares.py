@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from riskorder.aggregation.engine import Shares
 from riskorder.aggregation.factor.book import (
     FactorBook,
     capped,
@@ -14,6 +15,7 @@ from riskorder.aggregation.factor.book import (
     spreading_step,
 )
 from riskorder.aggregation.factor.lattices import FactorLattices
+from riskorder.aggregation.factor.terms import by_level
 from riskorder.aggregation.weights import TailPieces, tops, warn_of_near_ties
 from riskorder.dependence.factors.base import Factor, Precision
 from riskorder.distortions.base import Distortion
@@ -21,6 +23,7 @@ from riskorder.distortions.derived import Derived
 from riskorder.numerics.atoms import never_rising
 from riskorder.numerics.types import Array
 from riskorder.risks.base import Risk
+from riskorder.risks.marginals import Marginals
 from riskorder.risks.policies import Policies
 
 _TOLERANCE = 2e-4  # of survival probabilities, for shares within 0.1%
@@ -46,10 +49,10 @@ def split_on_lattices(lattices: FactorLattices, g: Distortion) -> list[Distortio
         (h, beyond), sums = pieces.piece(own), stretch.sums
         for some in lattices.batches(stretch, _HELD // len(terms)):
             nodes = stretch.nodes[some]
-            each = sums.given_each(list(lattices.conditional(nodes, matrices)), h - beyond)
+            conditional = list(lattices.conditional(nodes, matrices))
+            each = sums.given_each(conditional, sums.of_weights(h[:, None] - beyond))
             for i, (given, matrix) in enumerate(zip(each, matrices)):
-                rises = matrix.T @ np.diff(given, axis=0, append=0.0)[: matrix.shape[0]]
-                means = beyond * (not is_first) + given[0] + np.cumsum(rises[:-1], axis=0)
+                means = beyond * (not is_first) + by_level(given, matrix)
                 masses = -np.diff(lattices.heights[i].take(nodes, axis=1), axis=0)
                 weights[i] += (means * masses) @ lattices.weights[nodes]
         if is_first:  # the rare nodes that were left out count as beyond the top
@@ -78,3 +81,14 @@ def policy_shares(factor: Factor, policies: Policies, total: Risk, g: Distortion
         warn_of_near_ties(own.rises[own.rises < top], step, sf, h)
         chances[book.members] += book.given_claims(h - beyond) + beyond * levels.above[book.members]
     return np.asarray(policies.lows + policies.rises * chances)
+
+
+def passed_on(marginals: Marginals, policies: Policies, amounts: Array, g: Distortion) -> Shares:
+    """A risk with two values may be a tree's part, which needs a distortion to pass on."""
+    if not marginals.separate:
+        return amounts
+    chances = (amounts - policies.lows) / np.where(policies.varying, policies.rises, 1.0)
+    return [
+        Derived.of(np.array([1.0, above, 0.0]), np.array([1 - chance, chance]), g) if live else g
+        for above, chance, live in zip(policies.levels.above, chances, policies.varying)
+    ]

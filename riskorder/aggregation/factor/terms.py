@@ -7,11 +7,13 @@ over each cell of a lattice is one linear map of its values at those levels, in 
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from riskorder.aggregation.factor.quadrature import Probes
 from riskorder.numerics.atoms import run_starts
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import Array
@@ -22,6 +24,7 @@ from riskorder.risks.slices import LEVEL_MESH, edges_of, mean_sf
 from riskorder.values import remembered
 
 LEFT_RARITY = 1e-12  # to which left tails are followed
+_CUTS = Levels.from_logits(np.r_[-8:18:0.5])  # at which a risk's movement is measured
 _RIGHT_RARITY = 1e-20  # of the chance of a claim: 1e-9 of the least probability that lattices give
 
 
@@ -93,3 +96,15 @@ class ConditionalTerm(NamedTuple):
         matrix = sparse.csr_array((entries, columns, starts), (count, len(levels)))
         matrix.sum_duplicates()
         return matrix
+
+
+def by_level(given: Array, spreading: Any) -> Array:
+    """A function on the lattice, as its mean over each cell of a term's levels."""
+    rises = spreading.T @ np.diff(given, axis=0, append=0.0)[: spreading.shape[0]]
+    return np.asarray(given[0] + np.cumsum(rises[:-1], axis=0))
+
+
+def probes_of(terms: Sequence[ConditionalTerm]) -> Probes:
+    cuts = np.array([t.risk._levels(t.risk._quantile(_CUTS))[:2] for t in terms])
+    leaders, copies = np.array([(term.members[0], len(term.members)) for term in terms]).T
+    return Probes(leaders, Levels(cuts[:, 0], cuts[:, 1]), copies.astype(np.float64))

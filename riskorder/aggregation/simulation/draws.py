@@ -9,9 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from riskorder.aggregation.simulation.importance import Sampler
+from riskorder.dependence.base import Dependence
+from riskorder.dependence.elliptical import Elliptical
 from riskorder.dependence.ranked import Ranked
 from riskorder.errors import TooLargeError
-from riskorder.inputs.correlations import check_size_without_factor
+from riskorder.inputs.correlations import MAX_WITHOUT_FACTOR, check_size_without_factor
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.lookup import Lookup
 from riskorder.numerics.types import Array
@@ -24,19 +26,24 @@ _MAX_VALUES = 2**28  # draws times risks, which take about fifteen seconds
 # By default: values that take a second or two, within these numbers of draws. The number depends on
 # nothing but the number of risks, so that two models with one seed share all their draws.
 _USUAL_VALUES, _FEWEST, _MOST = 2**25, 2**15, 2**21
+_MOST_ON_FACTORS = 20_000  # with the factors, about as many as a Sobol sequence has coordinates
 REPLICATES = 16  # enough for their spread to be known to a fifth
 #: Each risk is capped where its tail has this probability; the rest of its mean is known.
 CAP = 1e-12
 _BATCH = 2**17  # values at a time, which stay in the cache
 
 
-def check_simulated_size(count: int, size: int | None) -> None:
-    check_size_without_factor(count)
-    if size and size > (most := min(MAX_SIZE, _MAX_VALUES // count)):
+def check_simulated_size(risks: Marginals, dependence: Dependence, size: int | None) -> None:
+    count = len(risks)
+    is_light = (
+        isinstance(dependence, Elliptical) and dependence._sectors and count <= _MOST_ON_FACTORS
+    )
+    check_size_without_factor(len(risks.distinct) if is_light else count)
+    if size and size > (most := max(min(MAX_SIZE, _MAX_VALUES // count), _FEWEST)):
         raise TooLargeError(f"size is {size:,}, past the limit of {most:,} for {count:,} risks")
 
 
-class _Losses:
+class LossTable:
     """A risk's capped quantiles on a sampler's grid: interpolated, except where they bend."""
 
     def __init__(self, risk: Risk, levels: Levels) -> None:
@@ -74,7 +81,7 @@ class Simulator:
         distinct, usual = [risk for risk, _ in tally(listed)], np.array([0.5, 1e-4])
         sizes = {tally_key(risk): np.ptp(risk._isf(usual).clip(max=1e280)) for risk in distinct}
         self.sampler = Sampler.of(dependence, np.array([sizes[tally_key(r)] for r in listed]))
-        tables = {tally_key(risk): _Losses(risk, self.sampler.levels) for risk in distinct}
+        tables = {tally_key(risk): LossTable(risk, self.sampler.levels) for risk in distinct}
         self.losses = [tables[tally_key(risk)] for risk in listed]
 
     def replicates(self, seed: int, size: int | None) -> Iterator[Iterator[Batch]]:
@@ -82,12 +89,13 @@ class Simulator:
         from scipy.stats import qmc  # slow to import
 
         count, rng = len(self.losses), np.random.default_rng(seed)
-        check_simulated_size(count, size)
         usual = min(max(2 ** math.ceil(math.log2(_USUAL_VALUES / count)), _FEWEST), _MOST)
         each = 2 ** max(math.ceil(math.log2((size or usual) / REPLICATES)), 6)
-        batch = min(2 ** max(int(math.log2(_BATCH / count)), 11), each)
+        batch = min(
+            2 ** max(int(math.log2(_BATCH / count)), 11 if count <= MAX_WITHOUT_FACTOR else 8), each
+        )
         for _ in range(REPLICATES):
-            sequence = qmc.Sobol(count + 3, bits=52, rng=rng)
+            sequence = qmc.Sobol(count + self.sampler.spare, bits=52, rng=rng)
             yield map(self._batch, map(sequence.random, [batch] * (each // batch)))
 
     def _batch(self, uniforms: Array) -> Batch:

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from riskorder.dependence.elliptical import Elliptical
+from riskorder.dependence.elliptical import SMALL_GROUP, Elliptical
 from riskorder.dependence.ranked import Ranked
 from riskorder.numerics.atoms import masses_between
 from riskorder.numerics.elliptical import scores, symmetric_root
@@ -48,6 +48,8 @@ class Sampler(abc.ABC):
 
     #: The grid's levels.
     levels: Levels
+    #: How many more uniforms than risks a draw takes.
+    spare = 3
 
     @staticmethod
     def of(dependence: Ranked, sizes: Array) -> Sampler:
@@ -57,7 +59,7 @@ class Sampler(abc.ABC):
 
     @abc.abstractmethod
     def draws(self, uniforms: Array) -> Draws:
-        """From a row of uniforms for each draw, with three more columns than there are risks."""
+        """From a row of uniforms for each draw."""
 
 
 def _push_chances(common: int, sizes: Array) -> Array:
@@ -88,7 +90,7 @@ class EllipticalSampler(Sampler):
     """
 
     def __init__(self, copula: Elliptical, sizes: Array) -> None:
-        self.df, matrix = copula._df, copula._matrix
+        self.df = copula._df
         ends = self._straightened(scores(Levels.from_logits(np.array([_FIRST, _LAST])), self.df))
         self.first, self.step = float(ends[0]), float(np.ptp(ends)) / _CELLS
         z = self._scores(np.arange(_CELLS + 1.0))
@@ -101,12 +103,32 @@ class EllipticalSampler(Sampler):
         masses = masses_between(self.levels.below, self.levels.above)[1:-1]
         self.densities = np.diff(self.pushed) / np.maximum(masses, TINY)
         mix = sizes / sizes.max() if sizes.max() > 0 else np.ones(len(sizes))
-        if (variance := float(mix @ matrix @ mix)) < 1e-9:  # the risks offset each other
+        if (variance := float(mix @ copula._times(mix))) < 1e-9:  # the risks offset each other
             mix, variance = np.eye(len(mix))[0], 1.0
         # The variables are that sum, then the scores. The largest risks get the best dimensions.
-        variables = np.vstack([mix / math.sqrt(variance), np.eye(len(mix))])
-        self.root = variables @ symmetric_root(matrix)[:, np.argsort(-sizes, kind="stable")]
-        self.slopes, self.chances = self.root @ self.root.T, _push_chances(1, sizes)
+        self.mix, self.order = mix / math.sqrt(variance), np.argsort(-sizes, kind="stable")
+        self.chances, self.sectors = _push_chances(1, sizes), copula._sectors
+        if self.sectors and len(sizes) > SMALL_GROUP:
+            self.spare, self.with_sum = 3 + self.sectors.table.shape[1], copula._times(self.mix)
+        else:
+            variables, self.sectors = np.vstack([self.mix, np.eye(len(mix))]), None
+            self.root = variables @ symmetric_root(copula._matrix)[:, self.order]
+            self.slopes = self.root @ self.root.T
+
+    def _variables(self, normals: Array) -> Array:
+        if not (sectors := self.sectors):
+            return np.asarray(self.root @ normals)
+        own = sectors.scores(normals[: self.spare - 3])
+        own[self.order] += sectors.noises[self.order, None] * normals[self.spare - 3 :]
+        return np.vstack([self.mix @ own, own])
+
+    def _slopes(self, columns: Integers) -> Array:
+        """The covariances of all the variables with some."""
+        if not self.sectors:
+            return np.asarray(self.slopes.take(columns, axis=1))
+        own = self.sectors.between(np.arange(len(self.mix)), columns - 1)
+        own[:, columns == 0] = self.with_sum[:, None]
+        return np.vstack([self.mix @ own, own])
 
     def _straightened(self, z: Array) -> Array:
         return z if math.isinf(self.df) else np.arcsinh(z)
@@ -119,16 +141,16 @@ class EllipticalSampler(Sampler):
         """The variables' numerators, and for each draw the scale that they are divided by."""
         rows, pushed = _pushed(uniforms[:, 0], self.chances)
         wanted = self._scores(np.interp(uniforms[rows, 1], self.pushed, np.arange(_CELLS + 1.0)))
-        normals, scales = self.root @ special.ndtri(uniforms[:, 3:]).T, np.ones(len(uniforms))
+        normals, scales = self._variables(special.ndtri(uniforms[:, 3:]).T), np.ones(len(uniforms))
         if math.isfinite(df := self.df):
             # Given one score, the common scale has one more degree of freedom.
             z = special.ndtri(uniforms[:, 2])
-            logs = _log_chi_squares(df)(z) - math.log(df)
-            logs[rows] = _log_chi_squares(df + 1)(z[rows]) - 2 * np.log(np.hypot(df**0.5, wanted))
+            logs = log_chi_squares(df)(z) - math.log(df)
+            logs[rows] = log_chi_squares(df + 1)(z[rows]) - 2 * np.log(np.hypot(df**0.5, wanted))
             scales = np.maximum(np.exp(logs / 2), 1e-150)
         moves, columns = np.zeros(len(uniforms)), np.zeros(len(uniforms), dtype=np.int64)
         moves[rows], columns[rows] = wanted * scales[rows] - normals[pushed, rows], pushed
-        normals += self.slopes.take(columns, axis=1) * moves
+        normals += self._slopes(columns) * moves
         return normals, scales
 
     def places(self, normals: Array, scales: Array) -> Array:
@@ -148,7 +170,7 @@ class EllipticalSampler(Sampler):
 
 
 @functools.lru_cache(maxsize=8)
-def _log_chi_squares(df: float) -> Lookup:
+def log_chi_squares(df: float) -> Lookup:
     """As a function of the normal score: SciPy's inverse would take most of a draw's time."""
     z, step = np.linspace(-8.5, 8.5, 2**14, retstep=True)
     values = 2 * gamma_quantile(df / 2, Levels(special.ndtr(z), special.ndtr(-z)))
@@ -156,10 +178,11 @@ def _log_chi_squares(df: float) -> Lookup:
 
 
 class _WarpedSampler(Sampler):
-    """Pushes one of the copula's independent inputs to either end. The first two are common."""
+    """Pushes one of the copula's independent inputs to either end. The spare ones are common."""
 
     def __init__(self, dependence: Ranked, sizes: Array) -> None:
-        self.dependence, self.chances = dependence, _push_chances(2, sizes)
+        self.dependence, self.chances = dependence, _push_chances(dependence._spare, sizes)
+        self.spare = dependence._spare + 1
         self.levels = Levels.from_logits(np.linspace(_FIRST, _LAST, _CELLS + 1))
 
     def draws(self, uniforms: Array) -> Draws:

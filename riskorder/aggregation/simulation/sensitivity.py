@@ -14,8 +14,11 @@ e_i and e_j, and pairing each draw with its mirror images, gives
 where D_ij is the second difference of f(S) when e_i and e_j change sign. That has no bias for any
 marginals. For a concave g, f is convex, so no draw adds a negative amount.
 
-The draws are those of `importance`. Batches are added until three standard errors are within 2% of
-the largest derivative. A matrix that is nearly singular is first moved 1% toward the identity.
+For a book in sectors, the same holds of the sectors' totals and their factors.
+
+The draws are those of `importance` or `policies`. Batches are added until three standard errors are
+within 2% of the largest derivative. A matrix that is nearly singular is first moved 1% toward the
+identity.
 """
 
 from __future__ import annotations
@@ -25,21 +28,28 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import attrs
 import numpy as np
 from scipy import special
 
 from riskorder.aggregation.simulation.draws import Simulator
 from riskorder.aggregation.simulation.importance import EllipticalSampler
+from riskorder.aggregation.simulation.policies import BookSimulator
+from riskorder.dependence.base import Dependence
 from riskorder.dependence.elliptical import Elliptical
+from riskorder.dependence.occurrence import Occurrence
 from riskorder.distortions.base import Distortion
 from riskorder.errors import AccuracyWarning, warn
 from riskorder.numerics.elliptical import symmetric_root
 from riskorder.numerics.types import Array
 from riskorder.risks.marginals import Marginals
+from riskorder.risks.policies import Policies
+from riskorder.risks.sized_policies import SizedPolicies
 
 MOST_RISKS = 200  # whose 19,900 pairs take about a minute
 _TARGET, _PROMISED = 0.02, 0.03  # of the largest derivative: where to stop, and where to warn
 _BATCH, _FIRST, _MOST_VALUES = 2**15, 8, 2**26  # draws in a batch; batches that give the law of S
+_BATCH_VALUES = 2**23  # draws times policies in a batch of a book
 _LEAST_NOISE = 0.01
 _TAILS = special.expit(-np.r_[-9:12:0.02, 12:25:0.2])  # between which f is straight
 
@@ -53,26 +63,63 @@ class _Draws(NamedTuple):
     drops: Array  # of each loss, when its noise changes sign
 
 
-def _draws(copula: Elliptical, risks: Marginals) -> Iterator[_Draws]:
+class _Split(NamedTuple):
+    """How to draw the independent noises within correlated normal variables."""
+
+    matrix: Array  # which may have been moved toward the identity
+    variances: Array
+    regression: Array
+    root: Array
+
+    @classmethod
+    def of(cls, matrix: Array) -> _Split:
+        shift = max(_LEAST_NOISE - float(np.linalg.eigvalsh(matrix)[0]), 0.0)
+        matrix = (1 - shift) * matrix + shift * np.eye(len(matrix))
+        sizes = np.sqrt(np.diag(inverse := np.linalg.inv(matrix)))
+        variances = 1 / (sizes**2 * np.linalg.eigvalsh(inverse / np.outer(sizes, sizes))[-1])
+        regression = variances[:, None] * inverse
+        root = symmetric_root(np.diag(variances) - regression * variances)
+        return cls(matrix, variances[:, None], regression, root)
+
+    def noises(self, normals: Array, rng: np.random.Generator) -> Array:
+        """Where they are positive."""
+        return np.maximum(
+            self.regression @ normals + self.root @ rng.standard_normal(normals.shape), 0.0
+        )
+
+
+def risk_draws(copula: Elliptical, risks: Marginals) -> Iterator[_Draws]:
     from scipy.stats import qmc  # slow to import
 
     count, rng = len(risks), np.random.default_rng(0)
-    shift = max(_LEAST_NOISE - float(np.linalg.eigvalsh(copula._matrix)[0]), 0.0)
-    matrix = (1 - shift) * copula._matrix + shift * np.eye(count)
-    inverse, simulator = np.linalg.inv(matrix), Simulator(copula._with(matrix), risks)
-    sizes = np.sqrt(np.diag(inverse))
-    variances = 1 / (sizes**2 * np.linalg.eigvalsh(inverse / np.outer(sizes, sizes))[-1])
-    regression = variances[:, None] * inverse
-    root, sampler = symmetric_root(np.diag(variances) - regression * variances), simulator.sampler
+    split = _Split.of(copula._matrix)
+    simulator = Simulator(copula._with(split.matrix), risks)
+    sampler = simulator.sampler
     assert isinstance(sampler, EllipticalSampler)
     while True:
         uniforms = qmc.Sobol(count + 3, bits=52, rng=rng).random(_BATCH).clip(2.0**-53)
         normals, scales = sampler.normals(uniforms)
         places, weights = sampler.weighed(normals, scales)
-        noises = regression @ normals[1:] + root @ rng.standard_normal((count, _BATCH))
-        losses, noises = simulator.losses_at(places), np.maximum(noises, 0.0)
+        losses, noises = simulator.losses_at(places), split.noises(normals[1:], rng)
         mirrored = simulator.losses_at(sampler.places(normals[1:] - 2 * noises, scales))
-        yield _Draws(losses.sum(axis=0), weights, noises / variances[:, None], losses - mirrored)
+        yield _Draws(losses.sum(axis=0), weights, noises / split.variances, losses - mirrored)
+
+
+def sector_draws(dependence: Dependence, risks: Policies | SizedPolicies) -> Iterator[_Draws]:
+    """The sectors take the place of the risks, and their factors that of the scores."""
+    copula = dependence.copula if isinstance(dependence, Occurrence) else dependence
+    assert isinstance(copula, Elliptical) and copula._sectors
+    split, rng = _Split.of(copula._sectors.table), np.random.default_rng(0)
+    moved: Dependence = copula._with(sectors := attrs.evolve(copula._sectors, table=split.matrix))
+    if isinstance(dependence, Occurrence):
+        moved = Occurrence._of(moved, dependence._claims)
+    book = BookSimulator(risks, moved)
+    size = 2 ** int(np.clip(math.log2(_BATCH_VALUES / book.cost), 10, math.log2(_BATCH)))
+    while True:
+        years = book.years(size, rng)
+        noises = split.noises(factors := sectors.directions @ years.factors.normals, rng)
+        (losses, mirrored), weights = book.by_sector(years, [factors, factors - 2 * noises])
+        yield _Draws(losses.sum(axis=0), weights, noises / split.variances, losses - mirrored)
 
 
 def _weighing(batches: list[_Draws], g: Distortion, is_concave: bool) -> tuple[Array, Array]:
@@ -104,14 +151,14 @@ def _estimate(draws: _Draws, corners: Array, heights: Array) -> Array:
         both = np.interp(sums[at] - drops[i, at] - drops[later], corners, heights)
         differences = (own[at] - each[i, at]) - (each[later] - both)
         slopes[i, i + 1 :] = (differences * noises[later]) @ (weights * noises[i])[at]
-    return slopes / _BATCH
+    return slopes / len(draws.sums)
 
 
 def correlation_slopes(
-    copula: Elliptical, risks: Marginals, g: Distortion, is_concave: bool
+    batches: Iterator[_Draws], g: Distortion, is_concave: bool, rise: bool = True
 ) -> Array:
-    """Above the diagonal of a matrix."""
-    batches = _draws(copula, risks)
+    """Above the diagonal of a matrix. Unless the losses `rise` with the scores, some may be
+    negative."""
     first = list(itertools.islice(batches, _FIRST))
     f, found = _weighing(first, g, is_concave), []
     for batch in itertools.chain(first, batches):
@@ -119,7 +166,7 @@ def correlation_slopes(
         if len(found) >= _FIRST:
             slopes, spread = np.mean(found, axis=0), np.std(found, axis=0, ddof=1).max()
             error = 3 * spread / math.sqrt(len(found)) / (np.abs(slopes).max() or 1.0)
-            if error <= _TARGET or len(found) * _BATCH * len(risks) >= _MOST_VALUES:
+            if error <= _TARGET or len(found) * _BATCH * len(slopes) >= _MOST_VALUES:
                 break
     if error > _PROMISED:
         warn(
@@ -127,4 +174,6 @@ def correlation_slopes(
             "of a tail value at a lower level are steadier",
             AccuracyWarning,
         )
-    return np.asarray(np.maximum(slopes, 0.0) if is_concave else slopes)  # which is only rounding
+    return np.asarray(
+        np.maximum(slopes, 0.0) if is_concave and rise else slopes
+    )  # which is only rounding

@@ -17,7 +17,7 @@ from riskorder.aggregation.engine import Settings
 from riskorder.aggregation.factor.conditional_means import ConditionalMeans, bounding_factor
 from riskorder.aggregation.factor.lattices import FactorLattices
 from riskorder.aggregation.marginal_errors import Displaced
-from riskorder.aggregation.simulation.draws import CAP, REPLICATES, Batch, Simulator
+from riskorder.aggregation.simulation.draws import CAP, REPLICATES, Simulator
 from riskorder.aggregation.simulation.intervals import (
     CONFIDENCE,
     SPARSE,
@@ -29,7 +29,7 @@ from riskorder.aggregation.simulation.intervals import (
 from riskorder.aggregation.simulation.orthant import all_below
 from riskorder.aggregation.simulation.replicates import Replicates
 from riskorder.dependence.elliptical import Elliptical
-from riskorder.dependence.factors.base import NoFactor
+from riskorder.dependence.factors.base import FINE, NoFactor
 from riskorder.dependence.ranked import Ranked
 from riskorder.numerics.atoms import run_starts
 from riskorder.numerics.levels import Levels
@@ -81,7 +81,9 @@ def _proven_bounds(
         return lower, upper
     if dependence._traits.rise_together and (apart := FactorLattices.of(NoFactor(), risks)):
         lower.append(apart.total(facts))
-    if factor := bounding_factor(risks, dependence):
+    if (factor := bounding_factor(risks, dependence)) and (
+        factor.precision is FINE or not dependence._sectors
+    ):
         means = ConditionalMeans(factor, risks)
         lower.append(means.lower(facts._replace(lowest=None, limits=NoLimits())))
         if means.has_own_upper_bound:
@@ -89,10 +91,18 @@ def _proven_bounds(
     return lower, upper
 
 
-def _replicate(batches: Iterable[Batch], mean: float) -> Replicate:
-    sums, weights = np.hstack([(batch.losses.sum(axis=0), batch.weights) for batch in batches])
+def _replicate(sums: Array, weights: Array, mean: float) -> Replicate:
     order = np.argsort(sums)
     return Replicate(sums[order], _calibrated(sums, weights, mean)[order])
+
+
+def _drawn_lowest(runs: Sequence[Replicate], cut: float) -> LowestAtom:
+    some = Interval.of([run.masses[run.sums > cut].sum(keepdims=True) for run in runs])
+    # A chance that few draws have seen is known only to about their weight.
+    chance, error = float(some.centre[0]), float(some.margin[0])
+    if sum(np.count_nonzero(run.sums <= cut) for run in runs) < SPARSE:
+        error += 10 * max(float(run.masses[0]) for run in runs) / len(runs)
+    return LowestAtom(max(1 - chance, 0.0), min(chance, 1.0), error)
 
 
 def _lowest(
@@ -104,17 +114,11 @@ def _lowest(
     cdf, sf, errors = np.array([LowestAtom.of(risk) for risk in risks]).T
     if not cdf.all():
         return LowestAtom(0.0, 1.0, float(errors.min()))
-    cut = low + 4 * EPS * len(risks) * float(np.abs(risks.lows).sum())
-    some = Interval.of([run.masses[run.sums > cut].sum(keepdims=True) for run in runs])
-    # A chance that few draws have seen is known only to about their weight.
-    chance, error = float(some.centre[0]), float(some.margin[0])
-    if sum(np.count_nonzero(run.sums <= cut) for run in runs) < SPARSE:
-        error += 10 * max(float(run.masses[0]) for run in runs) / len(runs)
+    drawn = _drawn_lowest(runs, low + 4 * EPS * len(risks) * float(np.abs(risks.lows).sum()))
     none = isinstance(dependence, Elliptical) and all_below(dependence, Levels(cdf, sf), seed)
-    if none and none.margin[0] < error and abs(1 - none.centre[0] - chance) < 2 * error:
-        error = float(none.margin[0] + errors.sum())
-        return LowestAtom(float(none.centre[0]), 1 - float(none.centre[0]), error)
-    return LowestAtom(max(1 - chance, 0.0), min(chance, 1.0), error + float(errors.sum()))
+    if none and none.margin[0] < drawn.error and abs(none.centre[0] - drawn.cdf) < 2 * drawn.error:
+        drawn = LowestAtom(float(none.centre[0]), 1 - float(none.centre[0]), float(none.margin[0]))
+    return drawn._replace(error=drawn.error + float(errors.sum()))
 
 
 def _pooled(runs: Sequence[Replicate], beyond: float) -> tuple[DiscreteRisk, Sampling, int]:
@@ -144,13 +148,44 @@ def simulated_sum(
     beyond, simulator = math.inf, Simulator(dependence, risks)
     if not facts.infinite_means[1]:
         beyond = sum(n * float(r._stop_loss(r._isf(np.array([CAP])))[0]) for r, n in risks.distinct)
-    runs = [
-        _replicate(batches, facts.mean - beyond)
+    drawn = (
+        np.hstack([(own.losses.sum(axis=0), own.weights) for own in batches])
         for batches in simulator.replicates(settings.seed, settings.size)
-    ]
+    )
+    runs = [_replicate(sums, weights, facts.mean - beyond) for sums, weights in drawn]
+    lowest = _lowest(dependence, risks, runs, facts.support[0], settings.seed)
+    proven = _proven_bounds(dependence, risks, facts) if math.isfinite(facts.mean) else ()
+    marginals = [(risk, risk, count) for risk, count in risks.distinct]
+    displaced = Displaced.of(marginals, dependence._traits.rise_together)
+    return _law_of(
+        runs, beyond, facts._replace(lowest=lowest), settings.seed, risks, proven, displaced
+    )
+
+
+def drawn_sum(
+    replicates: Iterable[tuple[Array, Array]],
+    beyond: float,
+    facts: Facts,
+    seed: int,
+    terms: Sequence[Risk],
+) -> Estimate:
+    """From each replicate's sums and weights. The `terms` give the far tail its shape."""
+    runs, low = [_replicate(*own, facts.mean - beyond) for own in replicates], facts.support[0]
+    lowest = facts.lowest or _drawn_lowest(runs, low + 1e-12 * abs(low))
+    return _law_of(runs, beyond, facts._replace(lowest=lowest), seed, terms, (), ())
+
+
+def _law_of(
+    runs: Sequence[Replicate],
+    beyond: float,
+    facts: Facts,
+    seed: int,
+    risks: Sequence[Risk],
+    proven: Sequence[Sequence[Risk]],
+    displaced: tuple[Displaced, ...],
+) -> Estimate:
     (law, sampling, first), far = _pooled(runs, beyond), None
-    replicates = Replicates.of(runs, beyond, settings.seed, len(risks))
-    sampling = attrs.evolve(sampling, replicates=replicates)
+    sampling = attrs.evolve(sampling, replicates=Replicates.of(runs, beyond, seed, len(risks)))
     if math.isfinite(facts.mean):
         sampling = attrs.evolve(sampling, missed=abs(law.mean() + beyond - facts.mean))
     # The few largest outcomes give way to a tail. Until then one atom, at its mean, stands for it.
@@ -159,23 +194,19 @@ def simulated_sum(
         kept = values <= end
         values = np.append(values[kept], end + (law.stop_loss(end) + beyond) / mass)
         masses = np.append(masses[kept], mass)
-    if math.isfinite(facts.mean):
-        for is_upper, bounds in enumerate(_proven_bounds(dependence, risks, facts)):
-            for bound in bounds:
-                values = held(values, masses, bound, bool(is_upper))
+    for is_upper, bounds in enumerate(proven):
+        for bound in bounds:
+            values = held(values, masses, bound, bool(is_upper))
     if has_tail:
         end = float(values[-2])
         far = FarTail.fitted(end, mass, (values[-1] - end) * mass, large_terms(risks, end))
         values[-1] = end
-    marginals = [(risk, risk, count) for risk, count in risks.distinct]
-    displaced = Displaced.of(marginals, dependence._traits.rise_together)
-    lowest = _lowest(dependence, risks, runs, facts.support[0], settings.seed)
     method = (
-        f"quasi-Monte Carlo, {REPLICATES * len(runs[0].sums):,} points, seed {settings.seed}, "
+        f"quasi-Monte Carlo, {REPLICATES * len(runs[0].sums):,} points, seed {seed}, "
         f"statistical {CONFIDENCE:.1%} bounds"
     )
     body, band = (
         from_atoms(values, masses, Accuracy(Kind.SIMULATED)),
         SampledBand(sampling, first, displaced),
     )
-    return fit(body, far, facts._replace(lowest=lowest), (sampling, *displaced), method, [band])
+    return fit(body, far, facts, (sampling, *displaced), method, [band])

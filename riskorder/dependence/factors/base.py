@@ -79,6 +79,11 @@ class Factor(abc.ABC):
         """States beyond which the conditional levels are within exp(-depth) of 0 or 1."""
         return -math.inf, math.inf
 
+    @property
+    def deviation(self) -> float:
+        """The states in one standard deviation of a normal factor."""
+        return 1.0
+
     def given_scale(
         self, marks: Array, count: float, precision: Precision
     ) -> Iterator[tuple[float, Factor]]:

@@ -45,6 +45,10 @@ class NormalFactor(Factor):
         return FINE if math.isinf(self.df) else COARSE
 
     @property
+    def deviation(self) -> float:
+        return self._unit
+
+    @property
     def raises_all(self) -> bool:
         return math.isinf(self.df) and bool(self.loadings.min() >= 0 or self.loadings.max() <= 0)
 

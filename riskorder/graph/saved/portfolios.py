@@ -19,8 +19,11 @@ from riskorder.dependence.extremes import (
     Independent,
     MutuallyExclusive,
 )
+from riskorder.dependence.factors.occurrence import ClaimRanks
 from riskorder.dependence.joint import JointSample, JointTable
 from riskorder.dependence.mixture import DependenceMixture
+from riskorder.dependence.occurrence import Occurrence
+from riskorder.dependence.sectors import MAX_SECTORS, Sectors
 from riskorder.dependence.shock import CommonShock
 from riskorder.graph.saved.fields import (
     FLAG,
@@ -41,39 +44,95 @@ from riskorder.graph.saved.fields import (
     record,
     require,
 )
-from riskorder.graph.saved.risks import COLUMN, RISK, RISKS, check_masses
+from riskorder.graph.saved.risks import (
+    COLUMN,
+    RISK,
+    RISKS,
+    SUMMANDS,
+    check_masses,
+    checked_summands,
+    summand_parts,
+)
 from riskorder.inputs import arguments
+from riskorder.inputs.correlations import as_correlation
 from riskorder.numerics.types import Array, Integers
 from riskorder.portfolio.bivariate import BivariateRisk
 from riskorder.portfolio.convex_bounds import ConvexBound, convex_bound
-from riskorder.portfolio.grouping import Grouping
+from riskorder.portfolio.group_shock import GroupShock, over_groups
+from riskorder.portfolio.grouping import Members
 from riskorder.portfolio.names import Names
 from riskorder.portfolio.portfolio import Portfolio
 from riskorder.risks.base import Risk
 from riskorder.risks.marginals import Marginals
 from riskorder.risks.policies import Policies
-from riskorder.sums.dependent import DependentSum, PolicySum, total_under
+from riskorder.risks.sized_policies import SizedPolicies
+from riskorder.risks.summands import Summands
+from riskorder.sums.dependent import DependentSum, total_under
 from riskorder.sums.events import shared_events
+from riskorder.sums.policies import PolicySum, ShockedSum
 
-DEPENDENCE, POLICIES = node(Dependence), node(Policies)
+DEPENDENCE, POLICIES = node(Dependence), node(Policies | SizedPolicies)
 
 
 def _elliptical_parts(copula: Elliptical) -> tuple[Any, ...]:
-    given = (None, copula._given) if np.ndim(copula._given) == 1 else (copula._given, None)
-    return *given, copula._labels, *([copula.df] if isinstance(copula, StudentT) else [])
+    given = copula._given
+    form = 2 if isinstance(given, Sectors) else int(np.ndim(given) == 1)
+    df = [copula.df] if isinstance(copula, StudentT) else []
+    return *(given if k == form else None for k in range(3)), copula._labels, *df
+
+
+def _sectors(
+    sector: Integers, loadings: Array, table: Array, names: tuple[Hashable, ...]
+) -> Sectors:
+    arguments.check_lengths(sectors=sector, loadings=loadings)
+    require(len(sector) and 0 <= sector.min() <= sector.max() < len(table), "a sector is unknown")
+    require(np.abs(loadings).max() <= 1, "a loading is not in [-1, 1]")
+    if names:
+        require(
+            len(set(names)) == len(names) == len(table) <= MAX_SECTORS,
+            "the sectors' names do not fit",
+        )
+        table = np.asarray(as_correlation(table))
+    else:
+        Sectors.of_rows(table)
+    return Sectors._trusted(sector=sector, loadings=loadings, table=table, names=names)
+
+
+def _occurrence(copula: Dependence, chances: Array, gains: Integers) -> Occurrence:
+    arguments.check_lengths(chances=chances, gains=gains)
+    claims = ClaimRanks(arguments.check_probabilities("chances", chances), gains != 0)
+    return Occurrence._of(Occurrence(copula).copula, claims)
+
+
+def _group_shock(shock: CommonShock, book: Portfolio) -> Dependence:
+    return over_groups(shock, book._marginals, book._grouping)
+
+
+def _shocked_sum(summands: Summands, shock: CommonShock) -> Risk:
+    laws = summands.as_laws()
+    shock._check(laws.sums(laws.masses * (laws.values != 0)), lambda at: f"group {at}")
+    return ShockedSum(summands, shock)
 
 
 def _elliptical(kind: Any, **more: Field) -> NodeKind:
     def build(
-        correlation: Any, loadings: Any, labels: tuple[Hashable, ...] | None, *df: float
+        correlation: Any,
+        loadings: Any,
+        sectors: Sectors | None,
+        labels: tuple[Hashable, ...] | None,
+        *df: float,
     ) -> Any:
-        require((correlation is None) != (loadings is None), "it needs a correlation or loadings")
+        count = sum(own is not None for own in (correlation, loadings, sectors))
+        require(count == 1, "it needs a correlation or loadings, or sectors")
+        if sectors:
+            return kind(0, *df)._with(sectors)._labelled(labels)
         copula = kind(correlation, *df) if loadings is None else kind.from_loadings(loadings, *df)
         return copula._labelled(labels)
 
     fields = {
         "correlation": optional(array(0, 2)),
         "loadings": optional(COLUMN),
+        "sectors": optional(node(Sectors)),
         "labels": optional(many(NAME)),
     }
     return NodeKind((kind,), fields | more, _elliptical_parts, build)
@@ -101,6 +160,9 @@ def _shared_events(rates: Array, losses: Array) -> SharedEvents:
 def _dependence_mixture(dependences: tuple[Dependence, ...], weights: Array) -> Dependence:
     arguments.check_lengths(dependences=dependences, weights=weights)
     check_masses(weights)
+    require(
+        not any(isinstance(own, GroupShock) for own in dependences), "it mixes a shock over groups"
+    )
     return DependenceMixture._trusted(dependences=dependences, weights=weights)
 
 
@@ -108,6 +170,7 @@ def _dependent_sum(
     risks: Any, dependence: Dependence, seed: int = 0, size: int | None = None
 ) -> Risk:
     require(len(risks) > 1, "a dependent sum has fewer than two risks")
+    require(not isinstance(dependence, GroupShock), "a sum of risks has a shock over groups")
     draws = None if size is None else arguments.as_count("size", size, 1)
     settings = Settings(arguments.as_count("seed", seed), draws)
     return total_under(Marginals.of(risks), dependence._fitted(risks), settings)
@@ -131,9 +194,9 @@ def _portfolio_parts(book: Portfolio) -> tuple[Any, ...]:
     risks, parts, linked = book._marginals, dict(book._parts), book._grouping.linked
     return (
         book._names,
-        risks if isinstance(risks, Policies) else None,
+        risks if isinstance(risks, Policies | SizedPolicies) else None,
         None
-        if isinstance(risks, Policies)
+        if isinstance(risks, Policies | SizedPolicies)
         else [parts.get(i, risk) for i, risk in enumerate(risks)],
         book._grouping.leaders.astype(np.int64),
         np.array([group.members[0] for group in linked], dtype=np.int64),
@@ -143,7 +206,7 @@ def _portfolio_parts(book: Portfolio) -> tuple[Any, ...]:
 
 def _portfolio(
     names: Names,
-    policies: Policies | None,
+    policies: Policies | SizedPolicies | None,
     risks: tuple[Risk | Portfolio, ...] | None,
     leaders: Integers,
     linked: Integers,
@@ -160,20 +223,16 @@ def _portfolio(
     require(
         np.isin(linked, leaders).all() and (np.diff(linked) > 0).all(), "a linked group is unknown"
     )
-    if risks is None:
-        apart = Grouping.independent(len(leaders))
-        book = Portfolio._trusted(
-            _names=Names(range(len(leaders))), _marginals=policies, _grouping=apart, _parts=()
-        )
-    else:
-        book = Portfolio(risks)
+    book = Portfolio(risks or ()) if policies is None else Portfolio._of_columns(policies)
     alike: dict[int, list[int]] = {}
     for i, dependence in enumerate(dependences):
         alike.setdefault(id(dependence), []).append(i)
     groups = [(dependences[at[0]], np.isin(leaders, linked[at])) for at in alike.values()]
     shared = (np.bincount(leaders)[leaders] > 1) & ~np.isin(leaders, linked)
     for dependence, chosen in [(Comonotonic(), shared), *groups]:
-        book = book.with_dependence(dependence, labels=np.where(chosen, leaders, np.nan))
+        book = book._with_fitted(
+            dependence, Members.by_label(np.where(chosen, leaders, np.nan), book._names)
+        )
     return book._changed(_names=names)
 
 
@@ -201,8 +260,35 @@ KINDS = {
         lambda total: (total.risks, total.dependence, *total.settings[:2]),
         _dependent_sum,
     ),
-    "policy sum": by_attributes(
-        PolicySum, _dependent_sum, policies=POLICIES, dependence=DEPENDENCE
+    "policy sum": NodeKind(
+        (PolicySum,),
+        {"policies": POLICIES, "dependence": DEPENDENCE, "seed": WHOLE, "size": optional(WHOLE)},
+        lambda total: (total.policies, total.dependence, *total.settings[:2]),
+        _dependent_sum,
+    ),
+    "shocked sum": NodeKind(
+        (ShockedSum,),
+        {**SUMMANDS, "shock": node(CommonShock)},
+        lambda total: (*summand_parts(total.summands), total.shock),
+        lambda *parts: _shocked_sum(checked_summands(*parts[:-1]), parts[-1]),
+    ),
+    "sectors": by_attributes(
+        Sectors, _sectors, sector=POSITIONS, loadings=COLUMN, table=array(2), names=many(NAME)
+    ),
+    "occurrence": NodeKind(
+        (Occurrence,),
+        {"copula": DEPENDENCE, "chances": COLUMN, "gains": POSITIONS},
+        lambda own: (own.copula, own.chances, own.gains.astype(np.int64)),
+        _occurrence,
+    ),
+    "group shock": NodeKind(
+        (GroupShock,),
+        {"shock": node(CommonShock), "book": node(Portfolio)},
+        lambda own: (
+            own.shock,
+            Portfolio._of_columns(own.marginals)._changed(_grouping=own.grouping),
+        ),
+        _group_shock,
     ),
     "convex bound": by_attributes(ConvexBound, convex_bound, book=node(Portfolio), is_upper=FLAG),
     "pair": by_attributes(BivariateRisk, x=RISK, y=RISK, dependence=DEPENDENCE),

@@ -58,6 +58,7 @@ from riskorder.risks.scipy.formulas import Formulas
 from riskorder.risks.scipy.inverse_gaussian import InverseGaussian
 from riskorder.risks.scipy.student import Student
 from riskorder.risks.scipy.weibull import Weibull
+from riskorder.risks.sized_policies import SizedPolicies
 from riskorder.risks.summands import Summands
 from riskorder.risks.transforms.affine import Affine, moved
 from riskorder.risks.transforms.layer import Layer, layered
@@ -153,15 +154,14 @@ def _exclusive_sum(risks: tuple[Risk, ...]) -> Risk:
     return ExclusiveSum(risks)
 
 
-def _book_sum(
+def checked_summands(
     amounts: Array,
     chances: Array,
     sizes: Integers,
     values: Array,
     masses: Array,
     accuracy: Accuracy,
-    step: float | None,
-) -> Risk:
+) -> Summands:
     arguments.check_lengths(amounts=amounts, probabilities=chances)
     require(amounts.all() and ((chances > 0) & (chances < 1)).all(), "a policy does not vary")
     require((sizes > 0).all() and sizes.sum() == len(values) == len(masses), "the sizes do not fit")
@@ -171,12 +171,22 @@ def _book_sum(
         (rises > 0).all() and (masses > 0).all(), "a group's atoms do not rise, or have no mass"
     )
     require((np.abs(laws.sums(masses) - 1) < 1e-9).all(), "a group's masses do not add up to 1")
-    return book_total(Summands(amounts, chances, laws, accuracy), as_step(step))
+    return Summands(amounts, chances, laws, accuracy)
 
 
-def _book_parts(total: BookSum) -> tuple[Any, ...]:
-    amounts, chances, laws, accuracy = total.summands
-    return amounts, chances, laws.sizes, laws.values, laws.masses, accuracy, total.step
+def summand_parts(summands: Summands) -> tuple[Any, ...]:
+    amounts, chances, laws, accuracy = summands
+    return amounts, chances, laws.sizes, laws.values, laws.masses, accuracy
+
+
+SUMMANDS = {
+    "amounts": COLUMN,
+    "probabilities": COLUMN,
+    "sizes": POSITIONS,
+    "values": COLUMN,
+    "masses": COLUMN,
+    "rounding": ACCURACY,
+}
 
 
 def _event_losses(weights: Array, means: Array, deviations: Array, exposures: Array) -> Risk:
@@ -280,17 +290,9 @@ KINDS = {
     ),
     "book sum": NodeKind(
         (BookSum,),
-        {
-            "amounts": COLUMN,
-            "probabilities": COLUMN,
-            "sizes": POSITIONS,
-            "values": COLUMN,
-            "masses": COLUMN,
-            "rounding": ACCURACY,
-            "step": MAYBE,
-        },
-        _book_parts,
-        _book_sum,
+        {**SUMMANDS, "step": MAYBE},
+        lambda total: (*summand_parts(total.summands), total.step),
+        lambda *parts: book_total(checked_summands(*parts[:-1]), as_step(parts[-1])),
     ),
     "event losses": by_attributes(
         EventLosses,
@@ -314,4 +316,7 @@ KINDS = {
         _envelope,
     ),
     "policies": by_attributes(Policies, amounts=COLUMN, probabilities=COLUMN),
+    "sized policies": by_attributes(
+        SizedPolicies, SizedPolicies.of_policies, policies=node(Policies), severity=RISK
+    ),
 }

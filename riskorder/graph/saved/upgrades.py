@@ -1,7 +1,7 @@
 """Bring a file of version 1 to the present version, before it is read.
 
-Version 1 has no range of levels. It says that a table is a sample's, but not of how many rows, so
-that number is recovered from the masses.
+Version 1 has no range of levels, and none of the `_NEW_FIELDS`. It says that a table is a sample's,
+but not of how many rows, so that number is recovered from the masses.
 """
 
 from __future__ import annotations
@@ -12,6 +12,12 @@ import numpy as np
 
 from riskorder.graph.saved.fields import MAX_ROWS, expect, record, require
 from riskorder.numerics.types import Array
+
+_NEW_FIELDS: dict[str, dict[str, Any]] = {
+    "gaussian": {"sectors": None},
+    "student t": {"sectors": None},
+    "policy sum": {"seed": 0, "size": None},
+}
 
 
 def _sample_size(masses: Array) -> float:
@@ -34,7 +40,10 @@ def upgrade_node(node: Any, nodes: list[Any]) -> None:
         require(len(masses) and masses.min() > 0, "a probability is not positive")
         return _sample_size(masses)
 
-    if expect(node, dict).get("kind") == "joint sample":
+    for key, value in _NEW_FIELDS.get(expect(expect(node, dict).get("kind"), str), {}).items():
+        require(key not in node, f"version 1 has no {key}")
+        node[key] = value
+    if node["kind"] == "joint sample":
         require("sample_size" not in node, "version 1 has no sample_size")
         node["sample_size"] = size("probabilities")
     elif node.get("rounding") is not None:

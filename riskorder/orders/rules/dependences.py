@@ -21,11 +21,11 @@ from riskorder.dependence.extremes import (
     MutuallyExclusive,
 )
 from riskorder.dependence.mixture import DependenceMixture
+from riskorder.dependence.occurrence import Occurrence
 from riskorder.dependence.quadrants import scan
 from riskorder.dependence.shock import CommonShock
-from riskorder.inputs.correlations import MAX_WITHOUT_FACTOR
 from riskorder.numerics.ties import at_most, tie
-from riskorder.numerics.types import EPS, Array
+from riskorder.numerics.types import EPS
 from riskorder.orders.premises import is_known_to_vary
 from riskorder.orders.rules.base import (
     DHAENE_1996,
@@ -38,11 +38,13 @@ from riskorder.orders.rules.base import (
     all_of,
     any_strict,
 )
+from riskorder.orders.rules.correlations import correlations_grow, how_they_grow
 from riskorder.orders.terms import Order
 from riskorder.risks.base import Risk
 from riskorder.risks.computed import tabulated
 from riskorder.risks.discrete import is_table
-from riskorder.risks.marginals import varying
+from riskorder.risks.marginals import Marginals, varying
+from riskorder.risks.policies import indicators
 
 RULES: Rules[Dependence, Dependence, Sequence[Risk]] = Rules()
 #: These read the pair's joint table. They are for sums; on the pairs themselves that is EXACT.
@@ -63,7 +65,8 @@ def upper_bound(a: Dependence, b: Dependence, risks: Sequence[Risk]) -> Outcome:
     if not isinstance(b, Comonotonic):
         return None
     return Holds(
-        "the marginals are equal and the riskier is comonotonic", not a._is_extreme(risks, True)
+        "the marginals are equal and the riskier is comonotonic",
+        a._differs_from_extreme(risks, True),
     )
 
 
@@ -73,7 +76,8 @@ def lower_bound(a: Dependence, b: Dependence, risks: Sequence[Risk]) -> Outcome:
     if not isinstance(a, Countermonotonic):
         return None
     return Holds(
-        "the marginals are equal and the safer is countermonotonic", not b._is_extreme(risks, False)
+        "the marginals are equal and the safer is countermonotonic",
+        b._differs_from_extreme(risks, False),
     )
 
 
@@ -86,7 +90,7 @@ def exclusive(a: Dependence, b: Dependence, risks: Sequence[Risk]) -> Outcome:
         "the marginals are equal, non-negative, and have claim probabilities that add up to at "
         "most 1"
     )
-    return Holds(text, not b._is_extreme(risks, False))
+    return Holds(text, b._differs_from_extreme(risks, False))
 
 
 def _elliptical(dependence: Dependence, other: Dependence, size: int) -> Elliptical | None:
@@ -98,41 +102,6 @@ def _elliptical(dependence: Dependence, other: Dependence, size: int) -> Ellipti
     return dependence if dependence._df == getattr(other, "_df", np.inf) else None
 
 
-def _loadings_grow(first: Array, second: Array) -> bool | None:
-    """Whether some product of two loadings rises, if none is known to fall."""
-    first, second = (side * (-1 if side.sum() < 0 else 1) for side in (first, second))
-    if tie(first, second).all():
-        return False
-    if min(first.min(), second.min()) < 0 or (first[second == 0] > 0).any():
-        return None
-    if len(ratios := np.sort(first[second > 0] / second[second > 0])) < 2:
-        return False
-    return not tie(ratios[0] * ratios[1], 1.0) if at_most(ratios[-1] * ratios[-2], 1.0) else None
-
-
-def _correlations_grow(first: Elliptical, second: Elliptical, live: list[int]) -> bool | None:
-    """The same for any correlations."""
-    if first._has_matrix or second._has_matrix or np.size(first._given) <= MAX_WITHOUT_FACTOR:
-        low, high = (copula._matrix[np.ix_(live, live)] for copula in (first, second))
-        return not tie(low, high).all() if at_most(low, high).all() else None
-    return _loadings_grow(np.asarray(first._given)[live], np.asarray(second._given)[live])
-
-
-def _how_they_grow(first: Elliptical, second: Elliptical, live: list[int]) -> str:
-    if len(live) > MAX_WITHOUT_FACTOR:
-        return f"each correlation is at least as high under {second!r} as under {first!r}"
-    pairs = np.triu_indices(len(live), 1)
-    low, high = (copula._matrix[np.ix_(live, live)][pairs] for copula in (first, second))
-    if not (count := int(np.count_nonzero(~tie(low, high)))):
-        return "the correlations are the same"
-    if not (np.ptp(low) or np.ptp(high)):
-        return f"the correlation rises from {low[0]:.6g} to {high[0]:.6g}"
-    return (
-        f"{count:,} of the {len(low):,} correlations rise{'s' * (count == 1)}, by up to "
-        f"{(high - low).max():.3g}{', and the others stay' * (count < len(low))}"
-    )
-
-
 @RULES.add("Elliptical copulas grow with their correlations", "Block and Sampson 1988; Müller 1997")
 def elliptical(a: Dependence, b: Dependence, risks: Sequence[Risk]) -> Outcome:
     """Both are Gaussian, or t with one df, and no correlation of a is larger."""
@@ -141,11 +110,28 @@ def elliptical(a: Dependence, b: Dependence, risks: Sequence[Risk]) -> Outcome:
         kinds = Elliptical | Independent
         is_near = isinstance(a, kinds) and isinstance(b, kinds)
         return Miss(f"{a!r} and {b!r} differ in their degrees of freedom") if is_near else None
-    if len(live := varying(risks)) < 2:
+    if len(live := np.flatnonzero(Marginals.of(risks).varying)) < 2:
         return None
-    if (strict := _correlations_grow(first, second, live)) is None:
+    if (strict := correlations_grow(first, second, live)) is None:
         return Miss("some correlation is higher in the one that would be the safer", 2)
-    return Holds(_how_they_grow(first, second, live), strict)
+    return Holds(how_they_grow(first, second, live), strict)
+
+
+@RULES.add("Claims that occur together more often", f"{TEXTBOOK}, Theorems 9.A.9 and 9.A.14")
+def occurrences(a: Dependence, b: Dependence, risks: Sequence[Risk]) -> Outcome:
+    """Both join only whether losses occur, and the copulas that do so are ordered."""
+    fitted = [own for own in (a, b) if isinstance(own, Occurrence)]
+    if not fitted or not all(isinstance(own, Occurrence | Independent) for own in (a, b)):
+        return None
+    if any(own.gains.any() for own in fitted):
+        return Miss("a claim is a gain for one of the risks")
+    if not tie(fitted[0].chances, fitted[-1].chances).all():
+        return Miss("the chances of a claim differ")
+    first, second = (own.copula if isinstance(own, Occurrence) else own for own in (a, b))
+    claims = indicators(fitted[0].chances * Marginals.of(risks).varying)
+    if not (proof := RULES.prove(first, second, claims)):
+        return Miss(f"{first!r} is not known to precede {second!r}", 2)
+    return Holds("the sizes are independent of which claims occur", proof.strict, (proof,))
 
 
 @RULES.add("A more variable shock is riskier", "Bäuerle and Müller 1998")
@@ -200,7 +186,7 @@ def archimedean(a: Dependence, b: Dependence, risks: Sequence[Risk]) -> Outcome:
 @RULES.add("Through independence", f"{DHAENE_1996}, Theorem 4")
 def through_independence(a: Dependence, b: Dependence, risks: Sequence[Risk]) -> Outcome:
     """a lies below independence and b above it."""
-    kinds = Gaussian | Archimedean | Survival | CommonShock | SharedEvents
+    kinds = Gaussian | Archimedean | Survival | CommonShock | Occurrence | SharedEvents
     if not (isinstance(a, kinds) and isinstance(b, kinds)):
         return None
     proofs = all_of(RULES.prove(x, y, risks) for x, y in ((a, Independent()), (Independent(), b)))

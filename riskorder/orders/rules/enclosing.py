@@ -34,8 +34,8 @@ from riskorder.orders.rules.matching import prove_matched
 from riskorder.orders.terms import Order
 from riskorder.portfolio import trees
 from riskorder.portfolio.convex_bounds import ConvexBound, bounded_groups
+from riskorder.portfolio.grouping import risks_of
 from riskorder.portfolio.portfolio import Portfolio
-from riskorder.portfolio.totals import risks_of
 from riskorder.risks.marginals import varying
 
 #: Proves the order in question between two other portfolios.
@@ -150,7 +150,7 @@ def _differs(bound: ConvexBound) -> bool | None:
         # Only normal risks add up to a function of a factor that was chosen for them.
         ends = (np.isfinite(outer_ends(risks[i])).any() for i in varying(risks))
         is_open = bound.is_upper or dependence._factor(len(risks)) or any(ends)
-        if is_open and not dependence._is_extreme(risks, True):
+        if is_open and dependence._differs_from_extreme(risks, True):
             return True
     return None
 

@@ -57,7 +57,7 @@ def comonotonic_bound(a: Risk, b: Risk, order: Order, known: Prover) -> Outcome:
     if not (proof := known(comonotonic_sum(a.risks), b, order)):
         return Miss("the comonotonic sum of the parts is not known to precede the other risk", 0)
     dependence = a.dependence if isinstance(a, DependentSum) else Independent()
-    apart = knows_which_vary(a.risks) and not dependence._is_extreme(a.risks, True)
+    apart = knows_which_vary(a.risks) and dependence._differs_from_extreme(a.risks, True)
     text = "no sum is riskier than the comonotonic sum of its parts"
     return Holds(text, apart or proof.strict or None, (proof,))
 

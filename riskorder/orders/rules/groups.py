@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+import attrs
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
@@ -38,9 +39,9 @@ from riskorder.orders.rules.base import (
 )
 from riskorder.orders.rules.match import Match
 from riskorder.orders.terms import Order
-from riskorder.portfolio.grouping import Group
+from riskorder.portfolio.group_shock import GroupShock
+from riskorder.portfolio.grouping import Group, Grouping, risks_of
 from riskorder.portfolio.layout import Layout
-from riskorder.portfolio.totals import risks_of
 from riskorder.risks.base import Risk
 
 _MANY = 20  # changed groups, from which those that are alike share one proof
@@ -58,7 +59,7 @@ def merged_groups(match: Match) -> Outcome:
     if match.changed.any() or match.unsettled.any():
         return None
     strict, groups = match.merges()
-    if not strict:
+    if strict is False:
         return Holds(
             "the marginals are equal, and the groups differ at most in ways that change nothing",
             False,
@@ -68,7 +69,7 @@ def merged_groups(match: Match) -> Outcome:
     return Holds(
         f"the marginals are equal, and the riskier makes {groups} comonotonic without splitting a "
         "group; the order survives adding the other, independent groups",
-        True,
+        strict,
     )
 
 
@@ -111,9 +112,49 @@ def group_by_group(match: Match) -> Outcome:
     merged, groups = match.merges(~inside)
     smaller = "weaker dependence" if match.order is Order.SUPERMODULAR else "smaller sum"
     text = f"each changed group has the {smaller} in the safer scenario"
-    text += f", the riskier also makes {groups} comonotonic" if merged else ""
+    text += f", the riskier also makes {groups} comonotonic" if groups else ""
     text += ", and the order survives adding independent groups"
-    return Holds(text, merged or any_strict(proofs + others), proofs + others)
+    return Holds(text, any_strict([Proof((), merged), *proofs, *others]), proofs + others)
+
+
+def _under_the_shock(layout: Layout) -> tuple[CommonShock, Layout] | None:
+    """The shock on all the risks, and the groups that it keeps."""
+    own = None if layout.leaders.any() else layout.group_of(0).dependence
+    if isinstance(own, GroupShock):
+        return own.shock, Layout.of(layout.marginals, own.grouping, layout.listed)
+    apart = isinstance(own, CommonShock) and Grouping.independent(layout.size)
+    return (
+        (own, Layout.of(layout.marginals, apart, layout.listed))
+        if apart and isinstance(own, CommonShock)
+        else None
+    )
+
+
+@RULES.add("A shock over groups", "Lorentz's inequality; Bäuerle and Müller 1998")
+def shock_over_groups(match: Match) -> Outcome:
+    """b has a shock over groups of losses. Either a precedes those groups, or it has a shock that
+    precedes b's in convex order, over the same groups or over ones that b makes comonotonic."""
+    if (
+        match.order is Order.STOCHASTIC
+        or match.changed.any()
+        or not (second := _under_the_shock(match.b))
+    ):
+        return None
+    if second[1].is_independent:
+        return None
+    if match.b.marginals.lows.min() < 0:
+        return Miss("a claim is a gain for one of the risks")
+    if not (first := _under_the_shock(match.a)):
+        if not (proof := Rules(MERGING, RULES).prove(attrs.evolve(match, b=second[1]))):
+            return Miss("the safer is not known to precede the groups without the shock", 2)
+        several = len(np.unique(second[1].leaders[match.b.varying])) > 1
+        strict = (several and is_known_to_vary(second[0].factor)) or proof.strict or None
+        return Holds("each group keeps its law, and rises with the shock", strict, (proof,))
+    merged = MERGING.prove(attrs.evolve(match, a=first[1], b=second[1]))
+    shocks = match.known(first[0].factor, second[0].factor, Order.CONVEX)
+    if not (merged and shocks):
+        return Miss("the groups differ, or the shocks are not known to be in convex order", 2)
+    return Holds("the shocks are in convex order", any_strict([merged, shocks]), (merged, shocks))
 
 
 @JOINING.add("One factor for all", "Lorentz's inequality; Bäuerle and Müller 1998")

@@ -10,11 +10,15 @@ from riskorder.numerics.ties import at_most, tie
 from riskorder.numerics.types import Array, Mask
 from riskorder.orders.rules.base import Proof, Prover, all_of
 from riskorder.orders.terms import Order
+from riskorder.risks.base import Risk
+from riskorder.risks.discrete import constant
 from riskorder.risks.equality import same_law
 from riskorder.risks.marginals import Marginals
 from riskorder.risks.policies import Policies
+from riskorder.risks.sized_policies import SizedPolicies
 
 _MAX_ONE_BY_ONE = 100_000
+_MAX_SIZED = 200  # policies with a severity, each of which takes a search of its own
 
 
 class Columns(NamedTuple):
@@ -29,10 +33,43 @@ class Columns(NamedTuple):
         return cls(policies.amounts * live, policies.probabilities * live)
 
 
+def with_severity(risks: Marginals) -> tuple[Policies, Risk] | None:
+    """Columns of losses, with their severity."""
+    if isinstance(risks, SizedPolicies):
+        return risks.policies, risks.severity
+    return (
+        (risks, constant(1.0)) if isinstance(risks, Policies) and risks.amounts.min() >= 0 else None
+    )
+
+
+def claims_ordered(
+    a: tuple[Policies, Risk], b: tuple[Policies, Risk], order: Order, known: Prover
+) -> Proof | None:
+    """That no policy of a claims more often, and that its claim precedes the other's."""
+    (x, p), (y, q) = Columns.of(a[0]), Columns.of(b[0])
+    live = p > 0
+    if not (at_most(p, q).all() and live.any()):
+        return None
+    ratios = x[live] / y[live]
+    is_same = bool(tie(p, q).all() and tie(ratios, ratios.max()).all())
+    factor = 1.0 if at_most(ratios.max(), 1.0) and same_law(a[1], b[1]) else float(ratios.max())
+    is_same = is_same and bool(tie(factor, ratios.max()))
+    if (order is Order.CONVEX and not is_same) or not (proof := known(factor * a[1], b[1], order)):
+        return None
+    step = f"In the safer, none of {len(x):,} policies claims more often or has a riskier claim."
+    return Proof((*proof.steps, step), not is_same or proof.strict)
+
+
 def changed(a: Marginals, b: Marginals) -> Mask | None:
     """Which marginals are not known to be equal; None if there are too many to look at."""
     if a is b:
         return np.zeros(len(a), dtype=bool)
+    if isinstance(a, SizedPolicies) or isinstance(b, SizedPolicies):
+        if (first := with_severity(a)) and (second := with_severity(b)):
+            differ = changed(first[0], second[0])
+            if differ is None or same_law(first[1], second[1]):
+                return differ
+            return np.asarray(a.varying | b.varying | differ)
     if isinstance(a, Policies) and isinstance(b, Policies):
         same = [tie(x, y) for x, y in zip(Columns.of(a), Columns.of(b))]
         return np.asarray(~(same[0] & same[1]))
@@ -44,6 +81,12 @@ def ordered(
 ) -> tuple[Proof, ...] | None:
     """Proofs that each of these marginals of `a` precedes its match in `b`."""
     positions = np.flatnonzero(which)
+    if isinstance(a, SizedPolicies) or isinstance(b, SizedPolicies):
+        first, second = (with_severity(own.take(positions)) for own in (a, b))
+        if first and second and (proof := claims_ordered(first, second, order, known)):
+            return (proof,)
+        if len(positions) > _MAX_SIZED:
+            return None
     if isinstance(a, Policies) and isinstance(b, Policies):
         (x, p), (y, q) = Columns.of(a.take(positions)), Columns.of(b.take(positions))
         if min(x.min(initial=0), y.min(initial=0)) >= 0:

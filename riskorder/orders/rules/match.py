@@ -13,9 +13,8 @@ from riskorder.numerics.types import Mask
 from riskorder.orders.rules import marginals
 from riskorder.orders.rules.base import Proof, Prover
 from riskorder.orders.terms import Order
-from riskorder.portfolio.grouping import Group
+from riskorder.portfolio.grouping import Group, risks_of
 from riskorder.portfolio.layout import Layout
-from riskorder.portfolio.totals import risks_of
 from riskorder.values import cached_property
 
 
@@ -45,24 +44,28 @@ class Match:
             mask[[i for group in self.kept for i in group.members]] = False
         return np.asarray(mask)
 
-    def merges(self, among: Mask | None = None) -> tuple[bool, str]:
-        """Whether making groups comonotonic changes the law, and those groups' names."""
+    def merges(self, among: Mask | None = None) -> tuple[bool | None, str]:
+        """Whether making groups comonotonic changes the law, if known, and those groups' names."""
         first, second = self.a, self.b
         varying = np.flatnonzero(self.a.varying if among is None else self.a.varying & among)
         wide, narrow = second.leaders[varying], first.leaders[varying]
         one_of = np.empty(self.a.size, dtype=narrow.dtype)
         one_of[wide] = narrow
         leaders = set(wide[one_of[wide] != narrow][:1000].tolist())
+        doubtful: set[int] = set()
         for group in first.linked:
             if len(leaders) > 4:  # enough to name
                 break
             if group not in self.kept and (among is None or among[group.members[0]]):
-                if not group.dependence._is_extreme(risks_of(self.a.marginals, group), True):
-                    leaders.add(int(second.leaders[group.members[0]]))
+                is_extreme = group.dependence._is_extreme(risks_of(self.a.marginals, group), True)
+                if not is_extreme:
+                    found = doubtful if is_extreme is None else leaders
+                    found.add(int(second.leaders[group.members[0]]))
+        strict, leaders = bool(leaders) or (None if doubtful else False), leaders | doubtful
         named = [
             self.a.listed(np.flatnonzero(second.leaders == k).tolist()) for k in sorted(leaders)[:4]
         ]
-        return bool(leaders), ", ".join(named) + (" and more" if len(leaders) > 4 else "")
+        return strict, ", ".join(named) + (" and more" if len(leaders) > 4 else "")
 
     def marginal_proofs(self, order: Order, among: Mask | None = None) -> tuple[Proof, ...] | None:
         which = self.changed if among is None else self.changed & among
@@ -81,9 +84,8 @@ class Match:
         dependence = group.dependence
         if isinstance(dependence, CommonShock):
             try:
-                return all(
-                    dependence._fitted(risks_of(s.marginals, group)) for s in (self.a, self.b)
-                )
+                fits = (dependence._fitted(risks_of(s.marginals, group)) for s in (self.a, self.b))
+                return all(own is dependence for own in fits)
             except InvalidInputError:
                 return False
         return isinstance(dependence, Ranked) and not isinstance(dependence, MutuallyExclusive)

@@ -5,10 +5,14 @@ from __future__ import annotations
 import attrs
 import numpy as np
 
+from riskorder.aggregation.transform.policies import claim_columns
+from riskorder.dependence.occurrence import Occurrence
+from riskorder.dependence.parametric import Parametric
 from riskorder.numerics.types import Integers
 from riskorder.orders import pairing
 from riskorder.orders.rules import groups, marginals, riskier_risks
 from riskorder.orders.rules.base import (
+    TEXTBOOK,
     Books,
     Finding,
     Holds,
@@ -22,11 +26,13 @@ from riskorder.orders.rules.base import (
 from riskorder.orders.rules.marginals import Columns
 from riskorder.orders.rules.match import Match
 from riskorder.orders.terms import Order
+from riskorder.portfolio.grouping import Grouping, risks_of
 from riskorder.portfolio.layout import Layout
 from riskorder.portfolio.portfolio import Portfolio
-from riskorder.risks.base import Risk
+from riskorder.risks.base import Risk, is_constant
 from riskorder.risks.discrete import constant
-from riskorder.risks.policies import Policies
+from riskorder.risks.policies import Policies, indicators
+from riskorder.risks.sized_policies import SizedPolicies
 
 _SAME_RISKS: Rules[Match] = Rules(groups.MERGING, groups.RULES)
 _CHANGED_RISKS: Rules[Match] = Rules(riskier_risks.RULES, groups.RULES)
@@ -60,6 +66,48 @@ def chain(match: Match) -> Outcome:
         if isinstance(second, Miss):
             misses.append(Miss(f"one step fails, {second.condition}", second.met + bool(first)))
     return max(misses, key=lambda miss: miss.met, default=None)
+
+
+def _occurrences(layout: Layout, policies: Policies) -> Layout | None:
+    """These policies, joined as the layout joins whether its own have a claim."""
+    linked, is_sized = [], isinstance(layout.marginals, SizedPolicies)
+    for group in layout.linked:
+        own = group.dependence
+        if not isinstance(own, Parametric) or not claim_columns(
+            risks_of(layout.marginals, group), own
+        ):
+            return None
+        if isinstance(own, Occurrence) and not is_sized:
+            return None
+        linked.append(group._replace(dependence=own.copula if isinstance(own, Occurrence) else own))
+    grouping = Grouping.of(layout.leaders, linked)
+    if is_sized and not grouping.alone[grouping.unlinked].all():
+        return None
+    return Layout.of(policies, grouping, layout.listed)
+
+
+@CHAINS.add("Riskier claims that occur together", f"{TEXTBOOK}, Theorems 4.A.8 and 9.A.14")
+def riskier_claims(match: Match) -> Outcome:
+    """Both are books whose sizes are independent. In b no claim is rarer or safer, and the claims
+    occur together more often."""
+    a, b = (marginals.with_severity(own.marginals) for own in (match.a, match.b))
+    if not (a and b) or (is_constant(a[1]) and is_constant(b[1])):
+        return None
+    # The dependence changes at the chances of a, which that of b allows too, since they are lower.
+    first, second = (
+        _occurrences(own, indicators(a[0].claim_chances)) for own in (match.a, match.b)
+    )
+    if not (first and second):
+        return Miss("a copula joins the sizes too", 0)
+    if not (claims := marginals.claims_ordered(a, b, match.order, match.known)):
+        return Miss("the claims are not known to be ordered one by one")
+    together = _SAME_RISKS.prove(
+        Match(first, second, np.zeros_like(match.changed), Order.SUPERMODULAR, match.known)
+    )
+    if not together or (match.order is Order.STOCHASTIC and together.strict is not False):
+        return Miss("the claims of the riskier are not known to occur together more often", 2)
+    text = "the sizes are independent of which claims occur"
+    return Holds(text, any_strict([together, claims]), (together, claims))
 
 
 def prove_matched(books: Books) -> Finding:

@@ -9,6 +9,7 @@ import numpy as np
 from riskorder.dependence.archimedean import Archimedean, Survival
 from riskorder.dependence.elliptical import Elliptical
 from riskorder.dependence.extremes import Countermonotonic
+from riskorder.dependence.sectors import Sectors
 from riskorder.numerics.ties import TIE, tie
 from riskorder.numerics.types import Array
 from riskorder.orders.premises import is_known_to_vary, outer_ends
@@ -114,7 +115,7 @@ def _symmetric_copula(book: Portfolio) -> object:
         return None
     if isinstance(copula := groups[0].dependence, Archimedean | Survival | Countermonotonic):
         return copula
-    if not isinstance(copula, Elliptical):
+    if not isinstance(copula, Elliptical) or isinstance(copula._given, Sectors):
         return None
     given = np.asarray(copula._given)
     entries = given[np.triu_indices(len(given), 1)] if copula._has_matrix else given

@@ -10,8 +10,9 @@ from riskorder.numerics.ties import TIE
 from riskorder.orders.means import known_sign, mean_condition
 from riskorder.orders.rules.base import Books, Holds, Miss, Outcome, Rules
 from riskorder.orders.terms import Order
+from riskorder.portfolio.grouping import risks_of
 from riskorder.portfolio.portfolio import Portfolio
-from riskorder.portfolio.totals import risks_of, with_the_mean_of
+from riskorder.portfolio.totals import with_the_mean_of
 from riskorder.risks.base import Risk, is_constant
 from riskorder.risks.computed import node_of
 from riskorder.risks.discrete import constant

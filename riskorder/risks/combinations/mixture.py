@@ -18,7 +18,7 @@ from riskorder.numerics.types import EPS, TINY, Array, Bounds, Numbers, Scalar
 from riskorder.risks import fallbacks
 from riskorder.risks.accuracy import Accuracy, combined
 from riskorder.risks.approximate.enclosures import Errors, around
-from riskorder.risks.base import KernelRisk, Risk
+from riskorder.risks.base import KernelRisk, Risk, is_constant
 from riskorder.risks.combinations.base import MOST_TABLE_KINKS, in_amounts, in_logits
 from riskorder.risks.conversion import RiskLike, Risks, as_risks
 from riskorder.risks.discrete import DiscreteRisk, from_atoms
@@ -176,7 +176,26 @@ class Mixture(KernelRisk):
         is_costly = self._inverts_quantiles or self._needs_engine or len(levels.above) > 5000
         return fallbacks.invert(self, levels, self._on_mesh if is_costly else None)
 
+    @cached_property
+    def _is_a_policy(self) -> bool:
+        """Whether it is nothing or a continuous claim, whose own quantiles then serve."""
+        none, claim = self.risks[0], self.risks[-1]
+        if len(self.risks) != 2 or not is_constant(none) or claim._accuracy.enclosed:
+            return False
+        return (
+            none.mean() <= claim.support()[0]
+            and not claim._is_discrete
+            and len(claim._kinks()) <= 2
+        )
+
     def _quantile_inside(self, levels: Levels) -> Array:
+        if self._is_a_policy and (chance := self.weights[1]) <= 0.5:
+            tails = (levels.above / chance).clip(max=1)
+            is_claim = tails * (1 + 8 * EPS) + levels.slack / chance < 1
+            claims = self.risks[1]._quantile(
+                Levels.from_above(tails)._replace(slack=levels.slack / chance)
+            )
+            return np.where(is_claim, claims, self.risks[0].mean())
         if not self._is_inner:
             return (self._for_searches if self._inverts_quantiles else self)._searched(levels)
         if not self._quantile_table:
