@@ -1,33 +1,64 @@
-"""Three treaties of equal cost on a year of claims: which leaves the least risk, and why."""
+"""Five programmes with annual terms on one year of claims: which leaves the least risk?"""
 
 from scipy import stats
 
 import riskorder as ro
+from riskorder.distortions import ProportionalHazard
 
-CLAIMS_A_YEAR = 40
-CEDED_SHARE = 0.1
+MILLION = 1e6
+LEVELS = (0.98, 0.999)
+PRICING = ProportionalHazard(0.9)  # the reinsurer's, which loads remote covers more
+GROSS = ro.compound(stats.poisson(40), ro.Lognormal(11.5, 1.3).layer(0, 10 * MILLION))
+
+
+def excess_of_loss(attachment: float, limit: float, **terms: float) -> ro.Risk:
+    """What the year costs: the claims that the treaty leaves, and its premium."""
+    ceded = GROSS.layer(attachment, limit, per_claim=True, **terms)
+    net = GROSS.retained(attachment, limit, per_claim=True, **terms)
+    return net + ceded.certainty_equivalent(PRICING)
+
+
+def with_a_paid_reinstatement(attachment: float, limit: float) -> ro.Risk:
+    """Using the first limit costs the premium again, in proportion, and buys a second."""
+    book = ro.Portfolio.from_claims(
+        GROSS,
+        {
+            "kept": lambda claim: claim.retained(attachment, limit),
+            "layer": lambda claim: claim.layer(attachment, limit),
+        },
+    )
+    first, both = (book["layer"].layer(0, count * limit) for count in (1, 2))
+    premium = both.certainty_equivalent(PRICING) / (1 + first.certainty_equivalent(PRICING) / limit)
+
+    def cost(year: ro.Risk) -> ro.Risk:
+        unpaid, reinstated = year.retained(0, 2 * limit), year.layer(0, limit)
+        return ro.comonotonic_sum([unpaid, premium / limit * reinstated]) + premium
+
+    return book.transform({"layer": cost}).total()
 
 
 def main() -> None:
-    count, claim = stats.poisson(CLAIMS_A_YEAR), ro.Lognormal(10, 1.4)
-    gross = ro.compound(count, claim)
-    cost = CEDED_SHARE * gross.mean()
-    a_claim, a_year = claim.retention_for(cost / CLAIMS_A_YEAR), gross.retention_for(cost)
-    print(f"Each treaty cedes {cost:,.0f} of an expected {gross.mean():,.0f} a year.")
-    print(f"The retention is {a_claim:,.0f} a claim, or {a_year:,.0f} a year.\n")
-
+    stop_loss = 14 * MILLION, 4 * MILLION
     graph = ro.OrderGraph(
         {
-            "quota share": gross.retained(0, share=CEDED_SHARE),
-            "excess of loss": ro.compound(count, claim.retained(a_claim)),
-            "stop-loss": gross.retained(a_year),
-        }
+            "4m xs 1m, 4m a year": excess_of_loss(1e6, 4e6, aggregate_limit=4e6),
+            "4m xs 1m, reinstated": with_a_paid_reinstatement(1e6, 4e6),
+            "9m xs 1m, 18m a year": excess_of_loss(1e6, 9e6, aggregate_limit=18e6),
+            "9m xs 1m, 5m deductible": excess_of_loss(1e6, 9e6, aggregate_deductible=5e6),
+            "stop-loss 4m xs 14m": GROSS.retained(*stop_loss)
+            + GROSS.layer(*stop_loss).certainty_equivalent(PRICING),
+        },
+        levels=LEVELS,
     )
-    for name, capital in graph.rank(ro.distortions.TailValueAtRisk(0.99)):
-        print(f"{name:15} retained mean {graph[name].mean():,.0f}, tail value {capital:,.0f}")
-    for safer, riskier in graph.hasse().edges:
-        print("\n" + graph.explain(safer, riskier))
-    print(f"\nSafest: {', '.join(graph.safest())}. Riskiest: {', '.join(graph.riskiest())}.")
+    print(
+        f"The gross loss has the mean {GROSS.mean():,.0f}. With its premium, each programme costs:"
+    )
+    for name, capital in graph.rank(ro.distortions.TailValueAtRisk(0.995)):
+        print(f"{name:24} on average {graph[name].mean():,.0f}, tail value {capital:,.0f}")
+    print("\nFrom level {} to {}:".format(*LEVELS))
+    for safer, riskier, edge in graph.hasse().edges(data=True):
+        print(f"{safer}  <  {riskier}  ({edge['basis']})")
+    print(f"\nSafest: {'; '.join(graph.safest())}. Riskiest: {'; '.join(graph.riskiest())}.")
 
 
 if __name__ == "__main__":

@@ -27,7 +27,7 @@ LAYERS = [
 ]
 HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names.split()}
 # The conveniences that may reach up, by an import inside the function.
-REACHING_UP = {"__contains__", "calibrate", "frechet_class", "from_events", "to_html"}
+REACHING_UP = {"__contains__", "calibrate", "frechet_class", "from_events", "retained", "to_html"}
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): ast.parse(path.read_text("utf-8"))
     for path in (ROOT / "riskorder").rglob("*.py")

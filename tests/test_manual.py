@@ -22,7 +22,7 @@ LAST_WORDS = {
     "losses_by_line": "Riskiest: comonotonic",
     "model_risk": "belongs to 4 of the 4 classes.",
     "narrowing_bounds": "and the law             0.8997",
-    "reinsurance_forms": "Safest: stop-loss. Riskiest: quota share.",
+    "reinsurance_forms": "Safest: 9m xs 1m, 18m a year. Riskiest: 4m xs 1m, 4m a year.",
     "reinsurance_layer": "need not follow.",
 }
 

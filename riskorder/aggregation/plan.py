@@ -15,6 +15,7 @@ from riskorder.aggregation.factor.engine import (
 from riskorder.aggregation.lattice.engine import IndependentLattices, SpreadColumns
 from riskorder.aggregation.pair.copula import CopulaPair
 from riskorder.aggregation.pair.countermonotonic import CountermonotonicPair
+from riskorder.aggregation.shared.engine import SimulatedYears, TwoAnnualSums
 from riskorder.aggregation.simulation.engine import FactorSimulation, Simulation
 from riskorder.aggregation.transform.engine import ClaimTransforms, SectorRisks, ShockedColumns
 from riskorder.dependence.base import Dependence
@@ -22,6 +23,8 @@ from riskorder.risks.marginals import Marginals
 
 #: The first engine that suits is used, so the more exact and the cheaper come first.
 ENGINES: tuple[type[Engine], ...] = (
+    TwoAnnualSums,  # shared claims with annual terms on one sum, or on two alone
+    SimulatedYears,  # any other shared claims that are not one compound risk
     ShockedColumns,  # many small groups under a shock
     ClosedForm,  # comonotonic, mutually exclusive, jointly normal or jointly t risks
     ListedOutcomes,  # tables whose joint law is short enough to list

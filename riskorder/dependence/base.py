@@ -22,6 +22,7 @@ from riskorder.numerics.types import EPS, Array, Integers
 from riskorder.risks.base import Risk
 from riskorder.risks.discrete import DiscreteRisk
 from riskorder.risks.marginals import varying
+from riskorder.risks.transforms.functions import Piecewise
 from riskorder.values import Value
 
 #: (X above, Y above) for the quadrants, in the order that they are stacked.
@@ -88,6 +89,10 @@ class Dependence(Value, abc.ABC):
 
     def _reordered(self, order: Integers) -> Dependence:
         """The same dependence, for the risks taken in this order."""
+        return self
+
+    def _transformed(self, risks: Sequence[Risk], functions: Sequence[Piecewise]) -> Dependence:
+        """That of these rising functions of these risks. A copula stays as it is."""
         return self
 
     @property

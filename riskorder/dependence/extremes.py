@@ -20,6 +20,7 @@ from riskorder.risks.combinations.covariances import comonotonic_covariances
 from riskorder.risks.combinations.exclusive import no_claim
 from riskorder.risks.discrete import DiscreteRisk, from_sorted_atoms
 from riskorder.risks.marginals import varying
+from riskorder.risks.transforms.functions import Piecewise
 
 
 def facing(u: Levels, v: Levels, above: tuple[bool, bool]) -> tuple[Levels, Levels]:
@@ -151,6 +152,11 @@ class MutuallyExclusive(Ranked):
         if why := why_not_exclusive(risks):
             raise InvalidInputError(f"the risks cannot be mutually exclusive: {why}")
         return self
+
+    def _transformed(self, risks: Sequence[Risk], functions: Sequence[Piecewise]) -> Dependence:
+        from riskorder.dependence.occurrence import Occurrence  # which imports this module
+
+        return Occurrence._pinned(self, risks, functions)
 
     def _table(self, risks: Sequence[DiscreteRisk]) -> Table:
         claims = [np.flatnonzero(risk.values > 0) for risk in risks]

@@ -19,6 +19,7 @@ from riskorder.risks.accuracy import Accuracy
 from riskorder.risks.base import Risk
 from riskorder.risks.discrete import DiscreteRisk, from_atoms
 from riskorder.risks.equality import same_law
+from riskorder.risks.transforms.functions import Piecewise
 from riskorder.values import array_key, cached_property
 
 _BATCH = 1000  # points, whose grid has a million cells
@@ -91,6 +92,14 @@ class JointSample(Dependence):
 
     def _reordered(self, order: Integers) -> Dependence:
         return self._of_rows(self.rows[:, order], self.probabilities, self._size)
+
+    def _transformed(self, risks: Sequence[Risk], functions: Sequence[Piecewise]) -> Dependence:
+        """Each cell becomes the new marginal's nearest atom, whose decimals are as typed."""
+        rows = self.rows.copy()
+        for column, f, risk in zip(rows.T, functions, self.marginals):
+            atoms = f.of(risk)._atoms.values
+            column[:] = atoms[np.searchsorted(atoms[:-1] + np.diff(atoms) / 2, f.line()(column))]
+        return self._of_rows(rows, self.probabilities, self._size)
 
     def _table(self, risks: Sequence[DiscreteRisk]) -> Table:
         return self._outcomes

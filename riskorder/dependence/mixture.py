@@ -13,6 +13,7 @@ from riskorder.inputs.labels import Named
 from riskorder.numerics.types import Array, Integers, Numbers
 from riskorder.risks.base import Risk
 from riskorder.risks.discrete import DiscreteRisk
+from riskorder.risks.transforms.functions import Piecewise
 from riskorder.values import array_key
 
 
@@ -58,6 +59,10 @@ class DependenceMixture(Dependence):
         return DependenceMixture(
             [part._reordered(order) for part in self.dependences], self.weights
         )
+
+    def _transformed(self, risks: Sequence[Risk], functions: Sequence[Piecewise]) -> Dependence:
+        parts = tuple(part._transformed(risks, functions) for part in self.dependences)
+        return DependenceMixture._trusted(dependences=parts, weights=self.weights)
 
     def _sample(self, risks: Sequence[Risk], size: int, rng: np.random.Generator) -> Array:
         counts = rng.multinomial(size, self.weights)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from fractions import Fraction
 
 import attrs
 import numpy as np
@@ -24,12 +25,14 @@ from riskorder.errors import InvalidInputError
 from riskorder.inputs.arguments import check_lengths
 from riskorder.inputs.labels import Named
 from riskorder.numerics.levels import Levels
-from riskorder.numerics.ties import at_most
+from riskorder.numerics.ties import at_most, tie
 from riskorder.numerics.types import Array, Integers, Mask
-from riskorder.risks.base import Risk
+from riskorder.risks.base import Risk, is_constant
+from riskorder.risks.discrete import is_table
 from riskorder.risks.marginals import Marginals
 from riskorder.risks.policies import Policies, indicators
 from riskorder.risks.sized_policies import SizedPolicies
+from riskorder.risks.transforms.functions import Piecewise
 from riskorder.values import array_key, cached_property
 
 
@@ -49,11 +52,21 @@ def claim_ranks(risks: Sequence[Risk], what: str) -> ClaimRanks:
     return ClaimRanks(np.array(chances), lows < 0)
 
 
-def has_fixed_sizes(risks: Sequence[Risk]) -> Mask:
-    """Which risks pay one amount or nothing."""
+def has_fixed_sizes(risks: Sequence[Risk], claims: ClaimRanks) -> Mask:
+    """Which risks are settled by whether they have a claim."""
     if isinstance(risks, Policies | SizedPolicies):
         return np.asarray(isinstance(risks, Policies) | ~risks.varying)
-    return np.array([Policies.among([risk]) is not None for risk in risks])
+    return np.array(
+        [
+            is_constant(risk)
+            or (
+                is_table(risk)
+                and len(risk.values) == 2
+                and tie(risk.probabilities[int(not is_gain)], chance)
+            )
+            for risk, chance, is_gain in zip(risks, *claims)
+        ]
+    )
 
 
 @attrs.frozen(slots=False, init=False, repr=False)
@@ -112,7 +125,7 @@ class Occurrence(Parametric):
             return Independent()
         if isinstance(copula, Independent) or len(live) < 2:
             return Independent()
-        is_plain = copula._joins_only_claims or has_fixed_sizes(risks).all()
+        is_plain = copula._joins_only_claims or has_fixed_sizes(risks, claims).all()
         if is_new and is_plain and not claims.gains.any():
             return copula
         return self._of(copula, claims)
@@ -120,6 +133,15 @@ class Occurrence(Parametric):
     def _reordered(self, order: Integers) -> Dependence:
         claims = ClaimRanks(self.chances[order], self.gains[order])
         return self._of(self.copula._reordered(order), claims)
+
+    @classmethod
+    def _pinned(
+        cls, copula: Ranked, risks: Sequence[Risk], functions: Sequence[Piecewise]
+    ) -> Dependence:
+        """For a copula that reads 0 as no claim. If a function moves 0, it must be told."""
+        if any(f.at(Fraction(0)) for f in functions):
+            return cls._of(copula, claim_ranks(risks, repr(copula)))
+        return copula
 
     @property
     def _traits(self) -> Traits:
@@ -185,7 +207,7 @@ class Occurrence(Parametric):
         if np.count_nonzero(live := marginals.varying) < 2:
             return True
         chances, gains = self.chances[live], self.gains[live]
-        is_fixed = has_fixed_sizes(marginals.take(np.flatnonzero(live)))
+        is_fixed = has_fixed_sizes(marginals.take(np.flatnonzero(live)), ClaimRanks(chances, gains))
         if chances.max() == 1 or (gains.min() != gains.max() and len(gains) > 2):
             return False
         together = riskiest == (gains.min() == gains.max())

@@ -23,6 +23,7 @@ from riskorder.risks.computed import tabulated
 from riskorder.risks.conversion import RiskLike, as_risk
 from riskorder.risks.discrete import is_table
 from riskorder.risks.marginals import varying
+from riskorder.risks.transforms.functions import Piecewise
 
 
 @attrs.frozen(slots=False, init=False, repr=False)
@@ -80,6 +81,9 @@ class CommonShock(Parametric):
         claims = claim_ranks(risks, "a common shock")
         self._check(claims.chances, lambda at: f"risk {at} of the group, {risks[at]!r},")
         return Occurrence._of(self, claims) if claims.gains.any() else self
+
+    def _transformed(self, risks: Sequence[Risk], functions: Sequence[Piecewise]) -> Dependence:
+        return Occurrence._pinned(self, risks, functions)
 
     def _check(self, chances: Array, name: Callable[[int], str]) -> None:
         at, highest = int(chances.argmax()), self.factor.support()[1]

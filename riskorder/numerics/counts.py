@@ -61,6 +61,11 @@ class PanjerCount(NamedTuple):
         shrink = 1 - self.contagion * self.mean * math.expm1(s)
         return PanjerCount(self.mean * math.exp(s) / shrink, self.contagion)
 
+    def others(self) -> "PanjerCount":
+        """The number of further claims in the year of a claim that is picked at random."""
+        growth = 1 + self.contagion
+        return PanjerCount(self.mean * growth, self.contagion / growth if growth else 0.0)
+
     def log_generating(self, w: Complexes) -> Complexes:
         """log E (1 + w)^N."""
         if not self.contagion:
@@ -105,6 +110,10 @@ class TableCount(NamedTuple):
     def tilted(self, s: float) -> "TableCount":
         masses = special.softmax(s * (self.counts - round(self.mean)) + np.log(self.masses))
         return TableCount(self.counts[masses > 0], masses[masses > 0])
+
+    def others(self) -> "TableCount":
+        some = self.counts > 0
+        return TableCount(self.counts[some] - 1, (self.counts * self.masses)[some] / self.mean)
 
     def log_generating(self, w: Complexes) -> Complexes:
         counts, masses = (column[self.masses > 1e-22] for column in self)

@@ -14,6 +14,7 @@ import numpy as np
 from riskorder.aggregation.covariances import are_simulated
 from riskorder.bounds.envelope import Envelope
 from riskorder.bounds.narrowed_envelope import NarrowedEnvelope
+from riskorder.dependence.shared import SharedClaims
 from riskorder.errors import RiskOrderError
 from riskorder.numerics.levels import Levels
 from riskorder.orders.means import has_known_mean
@@ -127,5 +128,7 @@ def _terms_of(node: ConvexBound | ComonotonicSum) -> Marginals:
 def _has_integrated_std(node: Risk) -> bool:
     """Whether a sum's covariances are integrals of exact laws."""
     if isinstance(node, ConvexBound) or any(part._accuracy.enclosed for part in node._parts):
+        return False
+    if isinstance(node, DependentSum) and isinstance(node.dependence, SharedClaims):
         return False
     return not (isinstance(node, DependentSum | PolicySum) and are_simulated(*node._terms[:2]))

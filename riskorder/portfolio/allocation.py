@@ -15,10 +15,10 @@ from riskorder.aggregation.lattice.event_shares import event_shares
 from riskorder.aggregation.plan import plan
 from riskorder.aggregation.weights import SHARE_TARGET, Density, proportions
 from riskorder.dependence.base import Dependence
-from riskorder.dependence.events import SharedEvents
 from riskorder.dependence.extremes import Independent
 from riskorder.dependence.factors.base import NoFactor
 from riskorder.dependence.mixture import DependenceMixture
+from riskorder.dependence.shared import SharedClaims
 from riskorder.distortions.base import Distortion
 from riskorder.distortions.derived import Derived
 from riskorder.distortions.mixture import Mixture
@@ -108,9 +108,16 @@ def engine_of(total: Risk, marginals: Marginals, dependence: Dependence) -> Engi
 
 def _of_one_group(book: Portfolio, dependence: Dependence, total: Risk, g: Distortion) -> Array:
     marginals = book._marginals
-    if isinstance(dependence, SharedEvents):
-        return event_shares(dependence, total, g)
+    if isinstance(dependence, SharedClaims):
+        if dependence._is_extreme(marginals, True):
+            return marginals.prices(g)
+        if dependence.are_losses and not dependence.form.annual:
+            return event_shares(dependence, total, g)
     if isinstance(dependence, GroupShock):
+        if dependence.offsets.any():
+            inner = dependence.unshifted
+            centred = book._changed(_marginals=inner.marginals)._with_fitted(inner)
+            return _shares(centred, g) + np.repeat(dependence.offsets, book._widths)
         if dependence.is_listed and not book._parts:
             return shocked_shares(dependence, total, g)
         apart, leaders = book._changed(_grouping=dependence.grouping), dependence.grouping.leaders

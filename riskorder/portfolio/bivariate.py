@@ -13,11 +13,11 @@ from riskorder.dependence import rank_correlation
 from riskorder.dependence.archimedean import Archimedean, Survival
 from riskorder.dependence.base import Dependence, as_dependence
 from riskorder.dependence.elliptical import Gaussian
-from riskorder.dependence.events import SharedEvents
 from riskorder.dependence.extremes import Independent
 from riskorder.dependence.joint import JointSample, JointTable
 from riskorder.dependence.occurrence import Occurrence
 from riskorder.dependence.quadrants import MAX_TABLE_CELLS, scan
+from riskorder.dependence.shared import SharedClaims
 from riskorder.dependence.shock import CommonShock
 from riskorder.display import html_table
 from riskorder.errors import TooLargeError, UndecidedError
@@ -125,6 +125,8 @@ class BivariateRisk(Value):
                 f"the covariance of {self.x!r} and {self.y!r} needs finite variances; "
                 "spearman() and kendall() do not"
             )
+        if isinstance(self._fitted, SharedClaims) and self._fitted.form.annual:
+            return (self.total().variance() - self.x.variance() - self.y.variance()) / 2
         return self._fitted._covariance(*risks)
 
     def _check_varying(self) -> None:
@@ -165,7 +167,9 @@ class BivariateRisk(Value):
         fitted, risks = self._fitted, (self.x, self.y)
         if fitted == Independent() or fitted._is_extreme(risks, positively):
             return True
-        if isinstance(fitted, CommonShock | SharedEvents):
+        if isinstance(fitted, CommonShock) or (
+            isinstance(fitted, SharedClaims) and fitted.is_associated
+        ):
             return positively
         if isinstance(fitted, Occurrence):
             sign = float(np.linalg.det(fitted._patterns)) * (-1) ** int(fitted.gains.sum())

@@ -8,6 +8,7 @@ claim. Its law given a claim is unchanged. So the law of a group given s is s ti
 from __future__ import annotations
 
 from collections.abc import Sequence
+from fractions import Fraction
 
 import attrs
 import numpy as np
@@ -26,22 +27,33 @@ from riskorder.numerics.types import Array, Integers
 from riskorder.portfolio.draws import sample
 from riskorder.portfolio.group_outcomes import group_outcomes
 from riskorder.portfolio.grouping import Grouping, risks_of
+from riskorder.portfolio.transforms import transformed
 from riskorder.risks.base import Risk
+from riskorder.risks.equality import same_law
 from riskorder.risks.marginals import Marginals
 from riskorder.risks.sized_policies import SizedPolicies
+from riskorder.risks.transforms.functions import Piecewise
 from riskorder.sums.dependent import total_under
-from riskorder.values import cached_property
+from riskorder.values import array_key, cached_property
 
 _DRAWN = 2**21  # values at a time, among which the years with a claim are found
 
 
 @attrs.frozen(slots=False, repr=False)
 class GroupShock(Dependence):
-    """It fits its own marginals. Its groups are those of `grouping`, of which there are several."""
+    """It fits its own marginals. Its groups are those of `grouping`, of which there are several.
+
+    The risks are the `marginals` plus the `offsets`, which only a `transform` gives.
+    """
 
     shock: CommonShock
     marginals: Marginals
     grouping: Grouping
+    offsets: Array = attrs.field(eq=array_key)
+
+    @property
+    def unshifted(self) -> GroupShock:
+        return GroupShock(self.shock, self.marginals, self.grouping, 0 * self.offsets + 0.0)
 
     def __repr__(self) -> str:
         return f"{self.shock!r} over {len(np.unique(self.grouping.leaders)):,} groups"
@@ -88,11 +100,33 @@ class GroupShock(Dependence):
 
     def _fitted(self, risks: Sequence[Risk]) -> Dependence:
         check_lengths(risks=risks, groups=self.grouping.leaders)
-        return over_groups(self.shock, Marginals.of(risks), self.grouping)
+        if not self.offsets.any():
+            return over_groups(self.shock, Marginals.of(risks), self.grouping)
+        if not all(
+            same_law(risk, own + shift)
+            for risk, own, shift in zip(risks, self.marginals, self.offsets)
+        ):
+            raise InvalidInputError(f"{self!r} fits only its own portfolio")
+        return shifted(
+            over_groups(self.shock, self.marginals, self.grouping), self.marginals, self.offsets
+        )
+
+    def _transformed(self, risks: Sequence[Risk], functions: Sequence[Piecewise]) -> Dependence:
+        """If the functions leave 0 alone, a group's law stays linear in the shock."""
+        whole = [
+            f.after(Piecewise().then("affine", shift, 1))
+            for f, shift in zip(functions, self.offsets)
+        ]
+        offsets = np.array([float(f.at(Fraction(0))) for f in whole])
+        centred = {i: f.then("affine", -offsets[i], 1) for i, f in enumerate(whole) if f.parts}
+        marginals, grouping = transformed(self.marginals, self.grouping, centred)
+        return shifted(over_groups(self.shock, marginals, grouping), marginals, offsets)
 
     def _reordered(self, order: Integers) -> Dependence:
         marginals = self.marginals.take(order)
-        return GroupShock(self.shock, marginals, self.grouping.taken(order, marginals))
+        return GroupShock(
+            self.shock, marginals, self.grouping.taken(order, marginals), self.offsets[order]
+        )
 
     def _is_extreme(self, risks: Sequence[Risk], riskiest: bool) -> bool | None:
         """Two groups can each claim alone, unless the shock makes a claim impossible or sure."""
@@ -126,7 +160,7 @@ class GroupShock(Dependence):
             rows = np.repeat(years[is_served], widths), np.repeat(found[at[is_served]], widths)
             draws[rows[0], members[columns]] = own[rows[1], columns]
             owners, years = owners[~is_served], years[~is_served]
-        return draws
+        return draws + self.offsets
 
 
 def over_groups(shock: CommonShock, marginals: Marginals, grouping: Grouping) -> Dependence:
@@ -135,9 +169,18 @@ def over_groups(shock: CommonShock, marginals: Marginals, grouping: Grouping) ->
         return shock._fitted(marginals)
     if not grouping.leaders.any():
         return grouping.group_of(0).dependence
-    shocked = GroupShock(shock, marginals, grouping)
+    shocked = GroupShock(shock, marginals, grouping, np.zeros(len(marginals)))
     shock._check(shocked.chances, lambda at: f"the group of risk {at}")
     return shocked
+
+
+def shifted(dependence: Dependence, marginals: Marginals, offsets: Array) -> Dependence:
+    """That of these risks plus these amounts."""
+    if isinstance(dependence, GroupShock):
+        return GroupShock(dependence.shock, marginals, dependence.grouping, offsets)
+    return dependence._transformed(
+        marginals, [Piecewise().then("affine", own, 1) for own in offsets]
+    )
 
 
 def has_free_sizes(policies: SizedPolicies, grouping: Grouping) -> bool:

@@ -13,12 +13,14 @@ from riskorder.dependence.base import Dependence, as_dependence
 from riskorder.dependence.extremes import Comonotonic, Independent
 from riskorder.dependence.joint import JointSample
 from riskorder.dependence.occurrence import Occurrence
+from riskorder.dependence.shared import SharedClaims
 from riskorder.dependence.shock import CommonShock
 from riskorder.display import html_table
 from riskorder.distortions.base import Distortion, as_distortion
 from riskorder.errors import InvalidInputError, warn
 from riskorder.inputs import arguments
 from riskorder.inputs.labels import RowIndex, labels_of, paired, rows_of, warn_if_shuffled
+from riskorder.inputs.shown import shown
 from riskorder.inputs.tables import read_table, weighted_rows
 from riskorder.numerics.types import Array, Integers, Numbers, Scalar, Seed
 from riskorder.portfolio import trees
@@ -32,15 +34,18 @@ from riskorder.portfolio.layout import Layout
 from riskorder.portfolio.names import Names
 from riskorder.portfolio.sensitivity import sensitivity
 from riskorder.portfolio.totals import total
+from riskorder.portfolio.transforms import transform
 from riskorder.risks.base import Risk, is_constant
-from riskorder.risks.conversion import RiskLike, as_risks
+from riskorder.risks.conversion import RiskLike, as_risk, as_risks
 from riskorder.risks.equality import same_law
 from riskorder.risks.fallbacks import net_sum
 from riskorder.risks.marginals import Marginals, RiskList
 from riskorder.risks.policies import Policies
 from riskorder.risks.sized_policies import SizedPolicies
+from riskorder.risks.transforms.tracing import as_functions, traced
 from riskorder.sums.events import read_events, shared_events
 from riskorder.sums.independent import as_step
+from riskorder.sums.shared import claim_functions
 from riskorder.values import Value, cached_property
 
 if TYPE_CHECKING:
@@ -180,8 +185,8 @@ class Portfolio(Value):
         return Portfolio(dict(zip(names, joint.marginals))).with_dependence(joint)
 
     @staticmethod
-    def from_events(rates: Numbers, losses: Any) -> Portfolio:
-        """Compound Poisson risks that are hit by the same events.
+    def from_events(rates: Numbers, losses: Any, *, count: RiskLike | None = None) -> Portfolio:
+        """Compound risks that are hit by the same events.
 
         Parameters
         ----------
@@ -189,6 +194,9 @@ class Portfolio(Value):
             Each event's expected number a year.
         losses
             A table as for `from_sample`, with a row an event and a column a risk.
+        count
+            The law of the year's number of events, such as ``scipy.stats.nbinom``. The rates then
+            give only each event's share of that number. By default it is Poisson.
 
         Raises
         ------
@@ -204,8 +212,40 @@ class Portfolio(Value):
         frequencies, (names, rows) = read_events({"rates": rates})[1][:, 0], read_events(losses)
         arguments.check_lengths(rates=frequencies, losses=rows)
         warn_if_shuffled(rates=rates, losses=losses[names[0]] if hasattr(losses, "keys") else None)
-        events = shared_events(frequencies, rows)
-        return Portfolio(dict(zip(names, events.marginals))).with_dependence(events)
+        return Portfolio._of_shared(names, shared_events(frequencies, rows, count))
+
+    @staticmethod
+    def from_claims(risk: Risk, functions: Mapping[Any, Callable[[Risk], Risk]]) -> Portfolio:
+        """Covers on the same claims: for each function of a claim, its sum over the year.
+
+        Parameters
+        ----------
+        risk
+            From `compound` or `Risk.from_events`.
+        functions
+            By name, as for `transform`. Each is called once, on the law of a claim.
+
+        Examples
+        --------
+        >>> import riskorder as ro
+        >>> year = ro.compound(ro.DiscreteRisk([2], [1]), ro.DiscreteRisk([1, 5], [0.5, 0.5]))
+        >>> split = {"kept": lambda claim: claim.retained(2), "ceded": lambda claim: claim.layer(2)}
+        >>> Portfolio.from_claims(year, split)["ceded"]
+        DiscreteRisk([0, 3, 6], [0.25, 0.5, 0.25])
+        """
+        number, claim, _ = as_risk("risk", risk)._checked_claims("from_claims")
+        found = {name: traced(name, own, claim) for name, own in as_functions(functions).items()}
+        for name, own in found.items():
+            if not claim._is_discrete and own.of(claim).quantile(1e-12) < 0:
+                raise InvalidInputError(
+                    f"the function for {shown(name)} makes a claim a gain, which needs claims on a "
+                    "lattice; discretize the claim, or shift the year with transform"
+                )
+        return Portfolio._of_shared(found, claim_functions(number, claim, list(found.values())))
+
+    @staticmethod
+    def _of_shared(names: Iterable[Hashable], shared: SharedClaims) -> Portfolio:
+        return Portfolio(dict(zip(names, shared.marginals))).with_dependence(shared)
 
     @property
     def names(self) -> tuple[Hashable, ...]:
@@ -430,6 +470,31 @@ class Portfolio(Value):
         everyone = Members.everyone(len(self._marginals))
         shocked = over_groups(shock, self._marginals, self._grouping)
         return self._changed(_grouping=self._grouping.regrouped(everyone, [shocked], self._names))
+
+    def transform(self, functions: Mapping[Any, Callable[[Risk], Risk]]) -> Portfolio:
+        """A new portfolio with functions of some risks in their place, and the same dependence.
+
+        Parameters
+        ----------
+        functions
+            By the risks' names. Each is called once, on its risk. It must return a layer, retained
+            part, multiple or shift of that risk, or a `comonotonic_sum` of those, and never fall.
+
+            A tree's part becomes one risk, the function of its total. If a leaf is named, its part
+            has a new total, which the same copula then joins to the other parts.
+
+        Raises
+        ------
+        InvalidInputError
+            If a function returns anything else. The message gives its name.
+
+        Examples
+        --------
+        >>> observed = Portfolio.from_sample({"fire": [0, 9], "storm": [4, 1]})
+        >>> observed.transform({"fire": lambda year: year.retained(5)}).total()
+        DiscreteRisk([4, 6], [0.5, 0.5])
+        """
+        return transform(self, as_functions(functions))
 
     def mean(self) -> float:
         """The mean of the total, which no dependence changes."""

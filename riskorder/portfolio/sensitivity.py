@@ -24,10 +24,10 @@ from riskorder.aggregation.simulation.sensitivity import (
 )
 from riskorder.dependence.base import Dependence
 from riskorder.dependence.elliptical import Elliptical, Gaussian
-from riskorder.dependence.events import SharedEvents
 from riskorder.dependence.extremes import Comonotonic, Independent
 from riskorder.dependence.mixture import DependenceMixture
 from riskorder.dependence.occurrence import Occurrence
+from riskorder.dependence.shared import SharedClaims
 from riskorder.distortions.base import Distortion
 from riskorder.errors import InvalidInputError, TooLargeError, UndecidedError
 from riskorder.numerics.types import Array
@@ -108,7 +108,7 @@ def _passed_down(
 ) -> Sequence[Distortion]:
     if len(marginals) == 1:
         return [g]
-    if isinstance(dependence, DependenceMixture | SharedEvents):
+    if isinstance(dependence, DependenceMixture | SharedClaims):
         raise InvalidInputError(
             f"sensitivity cannot reach a part under {dependence!r}; ask each of its dependences"
         )

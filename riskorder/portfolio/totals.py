@@ -8,6 +8,7 @@ import numpy as np
 
 from riskorder.aggregation.engine import Settings
 from riskorder.dependence.extremes import Independent
+from riskorder.numerics.lattice import typed_sum
 from riskorder.numerics.law_columns import LawColumns
 from riskorder.portfolio.group_shock import GroupShock
 from riskorder.portfolio.grouping import Group, Grouping, risks_of
@@ -31,7 +32,7 @@ def group_total(marginals: Marginals, group: Group, settings: Settings) -> Risk:
     if len(group.members) == 1:
         return marginals[group.members[0]]
     if isinstance(group.dependence, GroupShock):
-        return _under_a_shock(group.dependence, settings)
+        return _under_a_shock(group.dependence, settings) + typed_sum(group.dependence.offsets)
     return total_under(risks_of(marginals, group), group.dependence, settings)
 
 

@@ -324,15 +324,25 @@ class Risk(Kernels):
         return pricing.price(self, as_distortion("g", g), self._measured)
 
     def layer(
-        self, attachment: Scalar, limit: Scalar = math.inf, *, per_claim: bool = False
+        self,
+        attachment: Scalar,
+        limit: Scalar = math.inf,
+        *,
+        per_claim: bool = False,
+        aggregate_deductible: Scalar = 0,
+        aggregate_limit: Scalar = math.inf,
     ) -> Risk:
         """The layer `limit` in excess of `attachment`: min((X - attachment)+, limit).
 
         With `per_claim`, a compound risk has the layer applied to each claim, not to their sum.
+        The year's sum of those then bears the `aggregate_deductible`, and is paid up to the
+        `aggregate_limit`.
         """
+        terms = _annual_terms(per_claim, aggregate_deductible, aggregate_limit)
         if per_claim:
             _, claim, remade = self._checked_claims("per_claim")
-            return remade(claim.layer(attachment, limit))
+            year = remade(claim.layer(attachment, limit))
+            return year._layer(*terms) if terms else year
         return self._layer(
             as_number("attachment", attachment),
             arguments.as_positive("limit", limit, zero=True, finite=False),
@@ -345,22 +355,26 @@ class Risk(Kernels):
         share: Scalar = 1,
         *,
         per_claim: bool = False,
+        aggregate_deductible: Scalar = 0,
+        aggregate_limit: Scalar = math.inf,
     ) -> Risk:
-        """What is left after ceding a `share` of ``layer(attachment, limit, per_claim=...)``.
+        """What is left after ceding a `share` of the `layer` with these terms.
 
         ``retained(d)`` is min(X, d), and ``retained(0, share=0.2)`` a quota share of a loss.
         """
         from riskorder.risks.transforms.retained import retained
+        from riskorder.sums.treaties import net_of_treaty
 
-        if per_claim:
-            _, claim, remade = self._checked_claims("per_claim")
-            return remade(claim.retained(attachment, limit, share))
-        return retained(
-            self,
-            as_number("attachment", attachment),
-            arguments.as_positive("limit", limit, zero=True, finite=False),
-            arguments.as_between("share", share, 0, 1),
-        )
+        start = as_number("attachment", attachment)
+        width = arguments.as_positive("limit", limit, zero=True, finite=False)
+        ceded = arguments.as_between("share", share, 0, 1)
+        terms = _annual_terms(per_claim, aggregate_deductible, aggregate_limit)
+        if not per_claim:
+            return retained(self, start, width, ceded)
+        number, claim, remade = self._checked_claims("per_claim")
+        if terms and ceded:
+            return net_of_treaty(number, claim, (start, width), terms, ceded)
+        return remade(retained(claim, start, width, ceded))
 
     def _checked_claims(self, what: str) -> Claims:
         if not (claims := self._claims):
@@ -426,8 +440,10 @@ class Risk(Kernels):
         losses: Numbers,
         deviations: Numbers | None = None,
         exposures: Numbers | None = None,
+        *,
+        count: Any = None,
     ) -> Risk:
-        """A year of an event loss table: a compound Poisson risk, with a row an event.
+        """A year of an event loss table: a compound risk, with a row an event.
 
         Parameters
         ----------
@@ -436,6 +452,9 @@ class Risk(Kernels):
         deviations, exposures
             The standard deviation of its loss and the most that it can be, which define a beta
             law. With no deviation the loss is its mean.
+        count
+            The law of the year's number of events, such as ``scipy.stats.nbinom``. The rates then
+            give only each event's share of that number. By default it is Poisson.
 
         Raises
         ------
@@ -450,7 +469,7 @@ class Risk(Kernels):
         """
         from riskorder.sums.events import from_events
 
-        return from_events(rates, losses, deviations, exposures)
+        return from_events(rates, losses, deviations, exposures, count)
 
     def __add__(self, shift: Scalar) -> Risk:
         return self._moved(self._operand("shift", shift), 1.0)
@@ -565,6 +584,19 @@ class Risk(Kernels):
         from riskorder.risks.transforms.layer import layered
 
         return layered(self, attachment, limit)
+
+
+def _annual_terms(per_claim: bool, deductible: Scalar, limit: Scalar) -> tuple[float, float] | None:
+    terms = (
+        arguments.as_positive("aggregate_deductible", deductible, zero=True),
+        arguments.as_positive("aggregate_limit", limit, zero=True, finite=False),
+    )
+    if terms != (0, math.inf) and not per_claim:
+        raise InvalidInputError(
+            "aggregate_deductible and aggregate_limit need per_claim=True; without it, the "
+            "attachment and the limit are already those of the year"
+        )
+    return None if terms == (0, math.inf) else terms
 
 
 class KernelRisk(Risk):

@@ -13,26 +13,22 @@ import numpy as np
 from riskorder.aggregation.exact.compound import compound_table
 from riskorder.aggregation.lattice.sums import MAX_GRID_POINTS, Term, lattice_sum
 from riskorder.errors import InvalidInputError, TooLargeError
-from riskorder.inputs.arguments import as_count, refuse_where
+from riskorder.inputs.arguments import as_count
 from riskorder.numerics.counts import Count, PanjerCount, TableCount
 from riskorder.numerics.types import Scalar
 from riskorder.risks.approximate.facts import Facts, LowestAtom
 from riskorder.risks.approximate.tail_limits import RandomTerms
 from riskorder.risks.base import Risk
 from riskorder.risks.combinations.largest import LargestClaim
-from riskorder.risks.computed import node_of, tabulated
+from riskorder.risks.computed import tabulated
 from riskorder.risks.conversion import RiskLike, as_risk
+from riskorder.risks.counts import MAX_LISTED_COUNT, count_of
 from riskorder.risks.discrete import DiscreteRisk, constant, is_table
 from riskorder.risks.event_losses import sharpened
 from riskorder.risks.kernels import Claims
-from riskorder.risks.scipy.discrete import IntegerLaw, count_family
-from riskorder.risks.transforms.affine import Affine
 from riskorder.sums.independent import as_step
 from riskorder.sums.total import Total
 from riskorder.values import cached_property
-
-# The FFT makes one pass for each value of a count that has no formula.
-_MAX_LISTED_COUNT = 2000
 
 
 @attrs.frozen(slots=False, repr=False)
@@ -85,23 +81,7 @@ class Compound(Total):
 
     @cached_property
     def _count(self) -> Count:
-        """The number's generating function. A heavy-tailed number is capped."""
-        number = self.number
-        if family := count_family(number):
-            return family
-        table = number._atoms
-        if number._accuracy.enclosed:
-            node = node_of(number)
-            if not isinstance(node.base if isinstance(node, Affine) else node, IntegerLaw):
-                raise InvalidInputError(f"frequency is {number!r}: it must be an exact count")
-            if math.isinf(number.mean()):
-                raise InvalidInputError(f"frequency is {number!r}: its mean must be finite")
-            table = table._layer(0.0, _MAX_LISTED_COUNT) if table.values[0] >= 0 else table
-        wrong = (table.values < 0) | (table.values != np.rint(table.values))
-        refuse_where(
-            wrong, lambda _: "a value of frequency", table.values, "it must be 0, 1, 2, ..."
-        )
-        return TableCount(table.values.astype(np.int64), table.probabilities)
+        return count_of(self.number)
 
     @cached_property
     def _losses(self) -> Risk:
@@ -205,7 +185,7 @@ def compound(
             table = copy.copy(table)  # it may be the claim's own
             table._fill(_claims=total._claims)
         return table
-    long = isinstance(total._count, TableCount) and len(total._count.counts) > _MAX_LISTED_COUNT
+    long = isinstance(total._count, TableCount) and len(total._count.counts) > MAX_LISTED_COUNT
     may_be_refused = h or size or long or claim.support()[0] < 0
     return total._solved() if may_be_refused else total
 

@@ -14,16 +14,17 @@ from riskorder.aggregation.engine import Settings
 from riskorder.aggregation.exact.outcomes import ListedOutcomes
 from riskorder.aggregation.factor.joint_masses import MAX_OUTCOMES
 from riskorder.aggregation.pair.countermonotonic import is_offset, opposite_support
+from riskorder.aggregation.shared.engine import are_drawn, lowest_atom
 from riskorder.aggregation.simulation.draws import check_simulated_size
 from riskorder.aggregation.simulation.policies import has_factors_to_draw
 from riskorder.aggregation.transform.policies import claim_columns
 from riskorder.dependence.base import Dependence
 from riskorder.dependence.elliptical import SMALL_GROUP
-from riskorder.dependence.events import SharedEvents
 from riskorder.dependence.extremes import Countermonotonic, Independent
 from riskorder.dependence.joint import JointSample
 from riskorder.dependence.mixture import DependenceMixture
 from riskorder.dependence.ranked import Ranked
+from riskorder.dependence.shared import SharedClaims
 from riskorder.inputs.correlations import MAX_WITHOUT_FACTOR
 from riskorder.risks.approximate.facts import Facts, LowestAtom
 from riskorder.risks.approximate.tail_limits import FixedTerms
@@ -36,18 +37,18 @@ from riskorder.risks.families.normal import Normal
 from riskorder.risks.marginals import Marginals, RiskList
 from riskorder.risks.policies import Policies
 from riskorder.risks.sized_policies import SizedPolicies
-from riskorder.sums.events import year_of_events
 from riskorder.sums.independent import independent_sum
 from riskorder.sums.policies import PolicySum
+from riskorder.sums.shared import one_sum, shared_variance
 from riskorder.sums.total import SumOfRisks
 from riskorder.values import cached_property, tally
 
 
 @attrs.frozen(slots=False, repr=False)
 class DependentSum(SumOfRisks):
-    """The sum of risks under a copula, where that is neither a table nor a plain formula."""
+    """The sum of risks under a copula or on shared claims, where that has no simpler form."""
 
-    dependence: Ranked
+    dependence: Ranked | SharedClaims
     settings: Settings
 
     @property
@@ -92,6 +93,8 @@ class DependentSum(SumOfRisks):
             return math.inf
         if self._formula:
             return self._formula.total.variance()
+        if isinstance(self.dependence, SharedClaims):
+            return shared_variance(self.dependence, self)
         covariances = covariance_sum(RiskList(self.risks), self.dependence, self.settings)
         return max(own + 2 * covariances, 0.0)
 
@@ -101,7 +104,9 @@ class DependentSum(SumOfRisks):
     @property
     def _facts(self) -> Facts:
         lowest, low = None, self.support()[0]
-        if len(self.risks) == 2 and math.isfinite(low) and low == summed_ends(self.risks)[0]:
+        if isinstance(self.dependence, SharedClaims):
+            lowest = lowest_atom(self.dependence)
+        elif len(self.risks) == 2 and math.isfinite(low) and low == summed_ends(self.risks)[0]:
             u, v = (risk._levels(np.array(risk.support()[:1])) for risk in self.risks)
             none, *some = self.dependence._all_quadrants(u, v)[:, 0].tolist()
             error = sum(LowestAtom.of(risk).error for risk in self.risks)
@@ -121,8 +126,9 @@ def total_under(marginals: Marginals, dependence: Dependence, settings: Settings
         return PolicySum(marginals, dependence, settings if is_drawn else Settings())
     if isinstance(dependence, Independent):
         return independent_sum(marginals)
-    if isinstance(dependence, SharedEvents):
-        return year_of_events(dependence.rates, dependence.event_totals)
+    if isinstance(dependence, SharedClaims):
+        own = settings if are_drawn(dependence) else Settings()
+        return one_sum(dependence) or DependentSum(tuple(marginals), dependence, own)
     if isinstance(dependence, DependenceMixture):
         totals = [total_under(marginals, part, settings) for part in dependence.dependences]
         return tabulated(Mixture(totals, dependence.weights))

@@ -104,7 +104,17 @@ def models():
     couples = P.from_policies(amounts, chances, groups=sectors).with_shock(ro.Uniform(0, 2))
     credit = loans.with_dependence(ro.Occurrence(Gaussian.from_sectors(sectors, 0.5, 0.3)))
     rows = np.linspace([0.1, 0.5], [0.6, -0.2], 6)
+    year = ro.compound(stats.poisson(2), E)
+    covers = {
+        "low": lambda x: ro.comonotonic_sum([x.layer(0, 1), 2 * x.layer(3)]),
+        "all": lambda x: x,
+    }
+    regions = P.from_events([3, 1], [[1, 2], [3, 0]], count=stats.nbinom(2, 0.5))
     return {
+        "covers": P.from_claims(year, covers).transform({"low": lambda x: x.layer(1, 5)}),
+        "net": year.retained(1, 2, per_claim=True, aggregate_limit=4),
+        "regions": regions.transform({0: lambda x: x.retained(2, 3)}),
+        "shifted": couples.transform({0: lambda x: x + 1}),
         "credit": credit,
         "credit total": credit.total(seed=2),
         "factors": P.from_policies(amounts, chances).with_dependence(

@@ -18,5 +18,10 @@ def test_every_class_that_a_user_can_hold_has_a_kind():
     }
     saved = {own for kind in KINDS.values() for own in kind.classes}
     bases = {base for own in saved for base in own.__mro__}
-    # These two never leave an engine.
-    assert {kind.__name__ for kind in ours - bases} == {"AtomsAndTail", "Estimate", "Smoothed"}
+    # These never leave an engine, or the call of a function.
+    assert {kind.__name__ for kind in ours - bases} == {
+        "Argument",
+        "AtomsAndTail",
+        "Estimate",
+        "Smoothed",
+    }

@@ -45,6 +45,7 @@ SKEWED = ro.CommonShock(D([0.98, 2.98], [0.99, 0.01]))
 EVENTS = [1, 5], [1, 2], [10, 20]
 STORMS = ro.Risk.from_events([0.3, 0.1], *EVENTS)
 REGIONS = P.from_events([0.3, 0.1], [[1, 2], [3, 0]])
+FEW_EVENTS = P.from_events([0.3, 0.1], [[0, 2], [3, 0]], count=stats.binom(3000, 0.01))
 LINES = under(copulas.Gaussian.from_loadings([0.2, 0.5, 0.8]))
 
 
@@ -83,7 +84,24 @@ def couples(sign=1):
     return P.from_policies([1, 2, 3 * sign, 4 * sign], [0.1, 0.2, 0.1, 0.3], groups=[0, 0, 1, 1])
 
 
+def net(deductible, limit, width=2e4):
+    gross = ro.compound(stats.poisson(5), CLAIM)
+    return gross.retained(
+        1e4, width, per_claim=True, aggregate_deductible=deductible, aggregate_limit=limit
+    )
+
+
 LESS = {
+    "a larger annual limit": (net(1e4, 6e4), net(1e4, 4e4), ST),
+    "a smaller annual deductible": (net(0, 4e4), net(1e4, 4e4), ST),
+    "a wider layer with annual terms": (net(1e4, 4e4, 3e4), net(1e4, 4e4), ST),
+    "net and gross": (net(1e4, 4e4), net(0, 0), ST),
+    "no annual terms": (net(0, math.inf), net(1e4, 4e4), ST),
+    "an annual cover on one region": (
+        REGIONS.transform({0: lambda year: year.retained(2, 5)}),
+        REGIONS,
+        ST,
+    ),
     "claims that occur together": (loans(U, occurring(0.1)), loans(U, occurring(0.3)), CX),
     "a more variable severity": (loans(U, occurring(0.1)), loans(E, occurring(0.3)), CX),
     "a severity in place of its mean": (
@@ -301,6 +319,13 @@ def test_normal_totals_tie_and_refute(no_totals):
 GAINS = P.from_policies([-1, 2], [0.5, 0.5])
 SIMULATED = under(copulas.Gaussian(-0.2)).total()
 MISSES = {
+    "a smaller deductible with a smaller limit": (net(0, 2e4), net(1e4, 4e4), ST, "may leave more"),
+    "events with a binomial count": (
+        FEW_EVENTS.with_dependence(ro.Independent()),
+        FEW_EVENTS,
+        CX,
+        "fewer for another",
+    ),
     "a wilder severity that occurs apart": (
         loans(U, occurring(0.3)),
         loans(E, occurring(0.1)),

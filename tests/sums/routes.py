@@ -67,6 +67,10 @@ MODELS = {
     ),
     "simulation": lambda: P(lines()).with_dependence(Gaussian(MATRIX)),
     "tree": tree,
+    "an annual cover": lambda: events().transform({0: lambda year: year.retained(1e5, 2e5)}),
+    "three annual covers": lambda: events().transform(
+        dict.fromkeys(range(3), lambda year: year.retained(1e5, 2e5))
+    ),
     "severities": lambda: book(1000, 2, severity=stats.beta(2, 5)).with_dependence(
         ro.Occurrence(Gaussian(0.2))
     ),

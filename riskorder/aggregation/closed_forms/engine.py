@@ -13,7 +13,6 @@ from riskorder.aggregation.closed_forms.elliptical import JointlyElliptical
 from riskorder.aggregation.engine import Engine, Shares
 from riskorder.aggregation.weights import Density
 from riskorder.dependence.base import Dependence
-from riskorder.dependence.events import SharedEvents
 from riskorder.dependence.extremes import (
     Comonotonic,
     Countermonotonic,
@@ -23,6 +22,7 @@ from riskorder.dependence.extremes import (
 )
 from riskorder.dependence.joint import JointSample
 from riskorder.dependence.mixture import DependenceMixture
+from riskorder.dependence.shared import SharedClaims
 from riskorder.distortions.base import Distortion
 from riskorder.distortions.derived import Derived
 from riskorder.distortions.mixture import Mixture as DistortionMixture
@@ -64,7 +64,7 @@ def recognise(marginals: Marginals, dependence: Dependence) -> Formula | None:
     if isinstance(dependence, Independent):
         is_open = any(not is_constant(risk) for risk in marginals.separate)
         return _elliptical(marginals, dependence) if is_open else None
-    if isinstance(dependence, JointSample | SharedEvents | DependenceMixture):
+    if isinstance(dependence, JointSample | SharedClaims | DependenceMixture):
         return None
     if isinstance(dependence, MutuallyExclusive):
         return _exclusive(marginals)

@@ -164,7 +164,9 @@ class BookSimulator:
         pushed = np.searchsorted(np.cumsum(self.pushes), selector)
         for start in range(0, len(selector) * bool(count), width):
             columns = slice(start, start + width)
-            noises = rng.standard_normal((count, len(own := pushed[columns])))
+            # Two draws share their noise with opposite signs, which halves the main cost.
+            half = rng.standard_normal((count, (len(own := pushed[columns]) + 1) // 2))
+            noises = np.hstack([half, -half[:, : len(own) // 2]])
             noises[: len(even)] = special.ndtri(even[:, columns])
             at, ways = (
                 np.flatnonzero(own < giants),

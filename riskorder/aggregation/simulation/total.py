@@ -171,7 +171,9 @@ def drawn_sum(
 ) -> Estimate:
     """From each replicate's sums and weights. The `terms` give the far tail its shape."""
     runs, low = [_replicate(*own, facts.mean - beyond) for own in replicates], facts.support[0]
-    lowest = facts.lowest or _drawn_lowest(runs, low + 1e-12 * abs(low))
+    lowest = facts.lowest
+    if math.isfinite(low):
+        lowest = lowest or _drawn_lowest(runs, low + 1e-12 * abs(low))
     return _law_of(runs, beyond, facts._replace(lowest=lowest), seed, terms, (), ())
 
 

@@ -41,6 +41,7 @@ class Block(abc.ABC):
     probes: Probes
     plain: Array
     origin = 0.0  # from which its total is measured
+    largest = math.inf  # of its claims
 
     @abc.abstractmethod
     def ceiling(self, panel: Panel, band: Frequencies) -> Array:
@@ -89,6 +90,10 @@ class ClaimBlock(Block):
     @cached_property
     def probes(self) -> Probes:  # type: ignore[override]
         return Probes.at_one_level(self.members, self.levels, self.counts)
+
+    @cached_property
+    def largest(self) -> float:  # type: ignore[override]
+        return float(self.claims.ends[:, 1].max()) or math.inf
 
     @cached_property
     def items(self) -> Integers:

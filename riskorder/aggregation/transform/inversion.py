@@ -47,7 +47,7 @@ class Spreading(NamedTuple):
 
     variances: Array  # at most, in squared cells
     slip: float = 0.0  # a further error of a premium, for each unit of the survival probability
-    offset: float = 0.0  # and one that is the same everywhere
+    offset: Array | float = 0.0  # and any other
 
 
 class Model(abc.ABC):
@@ -55,6 +55,7 @@ class Model(abc.ABC):
 
     origin = 0.0
     low = 0.0  # no total that matters is lower
+    some = 1.0  # about the chance that it is above its lowest value, if the facts do not say
     unit = 0.0  # of a lattice on which nothing is spread, if there is one
     tolerance = 5e-5  # of survival probabilities
     accurate, deepest = 1e-8, 1e-10  # to which that applies, and to which they are followed
@@ -134,11 +135,11 @@ def _refined(
             and step < 4 * model.unit
         ):
             step = model.unit
-        if wanted <= 1.1 * span.count or top <= start or model.step_near(step) >= span.step:
+        is_fine = wanted <= 1.1 * span.count or top <= start
+        if is_fine or (finer := model.span(top, width / step)).step >= span.step:
             return _Stretch(span.bare(), sf, noise)
         floor = _UNFELT * max(float(sf[span.cell(top) - 1]), 100 * model.deepest)
-        span = Span.over(model.low, top, model.step_near(step))
-        run = model.run(span, start, nodes, floor)
+        span, run = finer, model.run(finer, start, nodes, floor)
 
 
 def _first_pilot(model: Model, mean: float, some: float) -> tuple[Span, Run]:
@@ -147,7 +148,12 @@ def _first_pilot(model: Model, mean: float, some: float) -> tuple[Span, Run]:
     for _ in range(_MOST_STRETCHES):
         span = model.span(max(model.low + width, 0.0), _PILOT)
         run = model.run(span, -math.inf, None, _UNFELT * model.accurate)
-        is_least = span.step == model.unit or model.low + width / 8 <= 0 or some < model.accurate
+        is_least = (
+            span.step == model.unit
+            or span.count < _PILOT / 4
+            or model.low + width / 8 <= 0
+            or some < model.accurate
+        )
         if run.sf[span.count // 8] > 0.3 * some or is_least:
             break
         width /= 8
@@ -157,7 +163,7 @@ def _first_pilot(model: Model, mean: float, some: float) -> tuple[Span, Run]:
 def _stretches(model: Model, facts: Facts, fineness: float) -> Iterator[tuple[float, _Stretch]]:
     """Each with the amount from which it serves."""
     (span, run), start = (
-        _first_pilot(model, facts.mean, facts.lowest.sf if facts.lowest else 1.0),
+        _first_pilot(model, facts.mean, facts.lowest.sf if facts.lowest else model.some),
         -math.inf,
     )
     deepest = model.deepest if fineness >= 1 else 100 * model.accurate
@@ -178,7 +184,7 @@ def _unseen(model: Model, nodes: Array, sf: Array) -> tuple[float, float]:
     further it lies from the body.
     """
     fading = nodes[-1] - nodes[np.argmax(sf <= math.e * sf[-1])]
-    light, heavy = float(sf[-1] * fading), model.premium_alone(float(nodes[-1]))
+    light, heavy = float(min(sf[-1], model.deepest) * fading), model.premium_alone(float(nodes[-1]))
     body = nodes[np.argmax(sf <= 0.01 * sf[0])] - nodes[0]
     share = min(10 * body / (nodes[-1] - nodes[0]), 1.0) if heavy > light / 2 else 1.0
     return max(light * share, heavy), 2 * light * share + _ROUNDING * fading
@@ -238,7 +244,9 @@ def inverted(
     kind = max((risk._accuracy.kind for risk in terms), default=Kind.EXACT)
     body, far = from_atoms(values, masses, Accuracy(kind, shift=4 * EPS * abs(model.origin))), None
     if (end := body.support()[1]) < facts.support[1]:
-        far = FarTail.fitted(end, body.probabilities[-1], unseen, large_terms(terms, end))
+        # The law may end with a true atom, short of a support that merely holds it.
+        mass = min(body.probabilities[-1], model.deepest)
+        far = FarTail.fitted(end, mass, unseen, large_terms(terms, end))
     source = Tabulated.of(
         model.origin + nodes[:-1], sf, errors + unseen * (not far), widths / parts * is_spread
     )

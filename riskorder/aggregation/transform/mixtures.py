@@ -30,6 +30,7 @@ from riskorder.values import cached_property
 
 # Cells of a lattice: if all frequencies count, if nearly all die out, and for one node at that.
 _CELLS, _SMOOTH_CELLS, _INDEPENDENT_CELLS = 2**14, 2**18, 2**21
+_SECTOR_CELLS = 2**18  # cells times sectors, which take about five seconds
 _MOST_NODES = 6000  # of one factor, which a sector of a million policies takes
 _MOST_HELD = 2**23  # nodes times frequencies: 130 MB
 _BINS = 24  # of the common factor's nodes, which share a bound on their transforms
@@ -195,8 +196,18 @@ class TwoSteps(BlockModel):
         )
         return model
 
+    @cached_property
+    def _claims_given_common(self) -> Array:
+        each = zip(self.blocks, self.panels, self.kernels)
+        return np.asarray(
+            sum(
+                np.hstack(kernels) @ np.concatenate(list(map(block.claims_expected, own)))
+                for block, own, kernels in each
+            )
+        )
+
     def _band(
-        self, span: Span, nodes: Mask, floor: float, may_taper: bool
+        self, span: Span, nodes: Mask, floor: float, start: float
     ) -> tuple[Frequencies, Array]:
         """The frequencies that matter, and the taper's height at each."""
         bins = np.array_split(np.flatnonzero(nodes), min(_BINS, int(nodes.sum())))
@@ -211,13 +222,15 @@ class TwoSteps(BlockModel):
             is_live = bounds.sum(axis=0) * gain > floor
             if not is_live.all():
                 band, bounds = Frequencies(span, band.frequencies[is_live]), bounds[:, is_live]
-        # Years beyond the mean have at least the claims of a median common factor, and the worst
-        # must be smooth by themselves. So each bin from the median on counts with those above it.
-        is_high = np.array([2 * at[-1] >= len(nodes) - 1 for at in bins[::-1]])
+        # Years beyond the mean have at least the claims of a median common factor, and enough to
+        # reach the start. The worst must be smooth by themselves, so no bin counts with lower ones.
+        fewest = max(start, 0.0) / max(block.largest for block in self.blocks)
+        first = max(len(nodes) // 2, int(np.sum(self._claims_given_common < fewest)) - 1)
+        is_high = np.array([at[-1] >= first or at is bins[-1] for at in bins[::-1]])
         bounds, whole = (np.cumsum(own[::-1], axis=0) for own in (bounds, whole))
         is_felt = (bounds > _FAINT * whole + floor)[is_high].any(axis=0)
         last = max(band.frequencies[is_felt].max(initial=0) / _FLAT, _LEAST_TAPERED)
-        if not (may_taper and self.rises) or last >= band.frequencies.max(initial=0):
+        if not (math.isfinite(start) and self.rises) or last >= band.frequencies.max(initial=0):
             return band, np.ones(len(band.columns))
         kept = band.frequencies[band.frequencies < last]
         return Frequencies(span, kept), special.erfc((kept / last - 1) / _TAPER + 6) / 2
@@ -239,7 +252,7 @@ class TwoSteps(BlockModel):
 
     def run(self, span: Span, start: float, nodes: Mask | None, floor: float) -> Run:
         nodes = self.weights > 0 if nodes is None else nodes
-        band, taper = self._band(span, nodes, floor, may_taper=math.isfinite(start))
+        band, taper = self._band(span, nodes, floor, start)
         masses = self.weights[nodes]
         spectra = np.outer(masses, taper + 0j)
         for sector in range(len(self.blocks)):
@@ -249,13 +262,17 @@ class TwoSteps(BlockModel):
             whole, reading = band.reading(span.cell(start - span.step))
             reaching[nodes] = _reaching(whole * masses - (spectra @ reading).real, masses, floor)
         most = _most_cells(band, _SMOOTH_CELLS)
-        most = most if most == _SMOOTH_CELLS else min(most, _MOST_HELD / len(masses))
+        most = (
+            most
+            if most == _SMOOTH_CELLS
+            else min(max(most, _SECTOR_CELLS / len(self.blocks)), _MOST_HELD / len(masses))
+        )
         return Run(band.survival(spectra.sum(axis=0), masses.sum()), reaching, most)
 
     def paid(self, span: Span, h: Array) -> Array:
         nodes = self.weights > _SHARE_FLOOR
         (band, taper), sectors = (
-            self._band(span, nodes, _SHARE_FLOOR, True),
+            self._band(span, nodes, _SHARE_FLOOR, 0.0),
             range(len(self.blocks)),
         )
         each = [self._given_common(sector, band, nodes, _SHARE_FLOOR) for sector in sectors]

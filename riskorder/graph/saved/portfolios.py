@@ -12,7 +12,7 @@ from riskorder.aggregation.engine import Settings
 from riskorder.dependence.archimedean import Archimedean, Clayton, Frank, Gumbel, Survival
 from riskorder.dependence.base import Dependence
 from riskorder.dependence.elliptical import Elliptical, Gaussian, StudentT
-from riskorder.dependence.events import SharedEvents
+from riskorder.dependence.events import ClaimFunctions, SharedEvents
 from riskorder.dependence.extremes import (
     Comonotonic,
     Countermonotonic,
@@ -24,6 +24,7 @@ from riskorder.dependence.joint import JointSample, JointTable
 from riskorder.dependence.mixture import DependenceMixture
 from riskorder.dependence.occurrence import Occurrence
 from riskorder.dependence.sectors import MAX_SECTORS, Sectors
+from riskorder.dependence.shared import SharedClaims
 from riskorder.dependence.shock import CommonShock
 from riskorder.graph.saved.fields import (
     FLAG,
@@ -32,6 +33,7 @@ from riskorder.graph.saved.fields import (
     NUMBER,
     POSITIONS,
     SAMPLE_SIZE,
+    TEXT,
     WHOLE,
     Field,
     NodeKind,
@@ -58,7 +60,7 @@ from riskorder.inputs.correlations import as_correlation
 from riskorder.numerics.types import Array, Integers
 from riskorder.portfolio.bivariate import BivariateRisk
 from riskorder.portfolio.convex_bounds import ConvexBound, convex_bound
-from riskorder.portfolio.group_shock import GroupShock, over_groups
+from riskorder.portfolio.group_shock import GroupShock, over_groups, shifted
 from riskorder.portfolio.grouping import Members
 from riskorder.portfolio.names import Names
 from riskorder.portfolio.portfolio import Portfolio
@@ -67,11 +69,14 @@ from riskorder.risks.marginals import Marginals
 from riskorder.risks.policies import Policies
 from riskorder.risks.sized_policies import SizedPolicies
 from riskorder.risks.summands import Summands
+from riskorder.risks.transforms.functions import OPERATIONS, Piecewise
 from riskorder.sums.dependent import DependentSum, total_under
 from riskorder.sums.events import shared_events
 from riskorder.sums.policies import PolicySum, ShockedSum
+from riskorder.sums.shared import claim_functions
 
 DEPENDENCE, POLICIES = node(Dependence), node(Policies | SizedPolicies)
+FUNCTIONS = many(node(Piecewise))
 
 
 def _elliptical_parts(copula: Elliptical) -> tuple[Any, ...]:
@@ -104,8 +109,9 @@ def _occurrence(copula: Dependence, chances: Array, gains: Integers) -> Occurren
     return Occurrence._of(Occurrence(copula).copula, claims)
 
 
-def _group_shock(shock: CommonShock, book: Portfolio) -> Dependence:
-    return over_groups(shock, book._marginals, book._grouping)
+def _group_shock(shock: CommonShock, book: Portfolio, offsets: Array) -> Dependence:
+    arguments.check_lengths(offsets=offsets, risks=book._marginals)
+    return shifted(over_groups(shock, book._marginals, book._grouping), book._marginals, offsets)
 
 
 def _shocked_sum(summands: Summands, shock: CommonShock) -> Risk:
@@ -151,10 +157,49 @@ def _joint(kind: type[JointSample]) -> NodeKind:
     return NodeKind((kind,), fields, lambda own: (own.rows, own.probabilities, own._size), build)
 
 
-def _shared_events(rates: Array, losses: Array) -> SharedEvents:
+def _function(
+    operation: str, numbers: tuple[float, ...], parts: tuple[Piecewise, ...]
+) -> Piecewise:
+    require(OPERATIONS.get(operation) == len(numbers), "the operation or its numbers are unknown")
+    wanted = max(len(parts), 2) if operation == "sum" else int(operation != "argument")
+    require(len(parts) == wanted, "the parts do not fit the operation")
+    require({1, -1} - {part.direction for part in parts}, "a rising part is added to a falling one")
+    if numbers:
+        require(
+            math.isfinite(numbers[0]) and (operation != "affine" or math.isfinite(numbers[1])),
+            "a number is infinite",
+        )
+        require(operation == "affine" or numbers[1] >= 0, "a limit is negative")
+        require(all(0 <= share <= 1 for share in numbers[2:]), "a share is not in [0, 1]")
+    return Piecewise(operation, numbers, parts)
+
+
+def _with_terms(shared: SharedClaims, terms: tuple[Piecewise, ...] | None) -> Dependence:
+    if terms is None:
+        return shared
+    arguments.check_lengths(terms=terms, risks=shared.marginals)
+    require(all(term.direction >= 0 for term in terms), "a term falls")
+    return shared._transformed(shared.marginals, terms)
+
+
+def _terms_of(shared: SharedClaims) -> tuple[Piecewise, ...] | None:
+    return shared.terms if any(term.parts for term in shared.terms) else None
+
+
+def _shared_events(rates: Array, losses: Array, count: Risk | None, terms: Any) -> Dependence:
     arguments.check_lengths(rates=rates, losses=losses)
     require(losses.size and min(rates.min(), losses.min()) >= 0, "a rate or a loss is negative")
-    return shared_events(rates, losses)
+    return _with_terms(shared_events(rates, losses, count), terms)
+
+
+def _shared_claims(
+    number: Risk, claim: Risk, functions: tuple[Piecewise, ...], terms: Any
+) -> Dependence:
+    require(
+        functions and all(own.direction >= 0 for own in functions),
+        "a function falls, or there is none",
+    )
+    return _with_terms(claim_functions(number, claim, functions), terms)
 
 
 def _dependence_mixture(dependences: tuple[Dependence, ...], weights: Array) -> Dependence:
@@ -248,7 +293,26 @@ KINDS = {
     "frank": by_attributes(Frank, theta=NUMBER),
     "survival": by_attributes(Survival, copula=node(Archimedean)),
     "common shock": by_attributes(CommonShock, factor=RISK),
-    "shared events": by_attributes(SharedEvents, _shared_events, rates=COLUMN, losses=array(2)),
+    "function": by_attributes(
+        Piecewise, _function, operation=TEXT, numbers=many(NUMBER), parts=FUNCTIONS
+    ),
+    "shared events": NodeKind(
+        (SharedEvents,),
+        {
+            "rates": COLUMN,
+            "losses": array(2),
+            "count": optional(RISK),
+            "terms": optional(FUNCTIONS),
+        },
+        lambda own: (own.rates, own.losses, own.frequency, _terms_of(own)),
+        _shared_events,
+    ),
+    "shared claims": NodeKind(
+        (ClaimFunctions,),
+        {"number": RISK, "claim": RISK, "functions": FUNCTIONS, "terms": optional(FUNCTIONS)},
+        lambda own: (own.number, own.claim, own.functions, _terms_of(own)),
+        _shared_claims,
+    ),
     "joint sample": _joint(JointSample),
     "joint table": _joint(JointTable),
     "dependence mixture": by_attributes(
@@ -283,10 +347,11 @@ KINDS = {
     ),
     "group shock": NodeKind(
         (GroupShock,),
-        {"shock": node(CommonShock), "book": node(Portfolio)},
+        {"shock": node(CommonShock), "book": node(Portfolio), "offsets": COLUMN},
         lambda own: (
             own.shock,
             Portfolio._of_columns(own.marginals)._changed(_grouping=own.grouping),
+            own.offsets,
         ),
         _group_shock,
     ),

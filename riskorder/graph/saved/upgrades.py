@@ -16,6 +16,7 @@ from riskorder.numerics.types import Array
 _NEW_FIELDS: dict[str, dict[str, Any]] = {
     "gaussian": {"sectors": None},
     "student t": {"sectors": None},
+    "shared events": {"count": None, "terms": None},
     "policy sum": {"seed": 0, "size": None},
 }
 

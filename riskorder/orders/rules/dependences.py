@@ -13,7 +13,6 @@ import numpy as np
 from riskorder.dependence.archimedean import Archimedean, Survival
 from riskorder.dependence.base import Dependence
 from riskorder.dependence.elliptical import Elliptical, Gaussian
-from riskorder.dependence.events import SharedEvents
 from riskorder.dependence.extremes import (
     Comonotonic,
     Countermonotonic,
@@ -23,6 +22,7 @@ from riskorder.dependence.extremes import (
 from riskorder.dependence.mixture import DependenceMixture
 from riskorder.dependence.occurrence import Occurrence
 from riskorder.dependence.quadrants import scan
+from riskorder.dependence.shared import SharedClaims
 from riskorder.dependence.shock import CommonShock
 from riskorder.numerics.ties import at_most, tie
 from riskorder.numerics.types import EPS
@@ -151,14 +151,19 @@ def shocks(a: Dependence, b: Dependence, risks: Sequence[Risk]) -> Outcome:
     return Holds("the factors are in convex order", proof.strict, (proof,))
 
 
-@RULES.add("Shared events are riskier than separate ones", f"{DHAENE_2000}, Corollary 6")
+@RULES.add(
+    "Shared events are riskier than separate ones",
+    f"{DHAENE_2000}, Corollary 6; Lorentz's inequality",
+)
 def shared_events(a: Dependence, b: Dependence, risks: Sequence[Risk]) -> Outcome:
-    """a is independence, and the risks of b are hit by the same events."""
-    if not (isinstance(a, Independent) and isinstance(b, SharedEvents)):
+    """a is independence, and the risks of b rise with sums of losses from the same claims. Those
+    are rising functions of a claim, or their number is Poisson or negative binomial."""
+    if not (isinstance(a, Independent) and isinstance(b, SharedClaims)):
         return None
-    return Holds(
-        "each event's counts are comonotonic in place of independent, and no loss is negative", True
-    )
+    if not b.is_associated:
+        why = f"with the count {b.number!r}, an event for one risk can leave fewer for another"
+        return Miss(why if b.are_losses else "a claim can be a gain")
+    return Holds("no amount is a gain, and all the risks rise with each claim", True)
 
 
 def _family(dependence: Dependence) -> Archimedean | None:
@@ -186,7 +191,7 @@ def archimedean(a: Dependence, b: Dependence, risks: Sequence[Risk]) -> Outcome:
 @RULES.add("Through independence", f"{DHAENE_1996}, Theorem 4")
 def through_independence(a: Dependence, b: Dependence, risks: Sequence[Risk]) -> Outcome:
     """a lies below independence and b above it."""
-    kinds = Gaussian | Archimedean | Survival | CommonShock | Occurrence | SharedEvents
+    kinds = Gaussian | Archimedean | Survival | CommonShock | Occurrence | SharedClaims
     if not (isinstance(a, kinds) and isinstance(b, kinds)):
         return None
     proofs = all_of(RULES.prove(x, y, risks) for x, y in ((a, Independent()), (Independent(), b)))
@@ -221,6 +226,8 @@ def mixtures(a: Dependence, b: Dependence, risks: Sequence[Risk]) -> Outcome:
 
 def _tables_ordered(a: Dependence, b: Dependence, risks: Sequence[Risk]) -> bool | None:
     """None unless a's joint cdf is nowhere above b's; then whether it is somewhere below."""
+    if isinstance(a, SharedClaims) or isinstance(b, SharedClaims):  # which list no quadrants
+        return None
     if len(risks) != 2 or not all(is_table(tabulated(risk)) for risk in risks):
         return None
     found = scan(risks[0], risks[1], a, b)

@@ -120,7 +120,7 @@ def group_by_group(match: Match) -> Outcome:
 def _under_the_shock(layout: Layout) -> tuple[CommonShock, Layout] | None:
     """The shock on all the risks, and the groups that it keeps."""
     own = None if layout.leaders.any() else layout.group_of(0).dependence
-    if isinstance(own, GroupShock):
+    if isinstance(own, GroupShock) and not own.offsets.any():
         return own.shock, Layout.of(layout.marginals, own.grouping, layout.listed)
     apart = isinstance(own, CommonShock) and Grouping.independent(layout.size)
     return (

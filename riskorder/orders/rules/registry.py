@@ -8,6 +8,7 @@ from typing import Any
 from riskorder.orders.means import known_sign
 from riskorder.orders.rules import (
     counts,
+    covers,
     dependences,
     enclosing,
     extremes,
@@ -60,7 +61,9 @@ RISKS: RiskRules = Rules(
     _IMPLICATIONS,
 )
 #: These are tried when matching the risks by name or position has proven nothing.
-PORTFOLIOS: Rules[Books] = Rules(totals.RULES, pooling.RULES, poisson.MERGING, matching.RULES)
+PORTFOLIOS: Rules[Books] = Rules(
+    covers.RULES, totals.RULES, pooling.RULES, poisson.MERGING, matching.RULES
+)
 SUBJECTS: dict[str, Iterable[Rule[Any]]] = {
     "Two risks": RISKS,
     "Two dependences of the same risks": [*dependences.RULES, *dependences.TABLE_RULES],

@@ -11,7 +11,7 @@ from riskorder.numerics.ties import at_most, tie
 from riskorder.orders.means import mean_condition, mean_slack, rests_on_simulation
 from riskorder.orders.premises import is_known_to_vary, outer_ends
 from riskorder.orders.rules.base import TEXTBOOK, Holds, Miss, Outcome, Prover, RiskRules, Rules
-from riskorder.orders.rules.piecewise import Piecewise, as_piecewise, gap_signs
+from riskorder.orders.rules.piecewise import gap_signs
 from riskorder.orders.terms import ORDER_NAMES, Order
 from riskorder.risks.accuracy import Kind
 from riskorder.risks.base import Risk, has_finite_mean, is_a
@@ -19,25 +19,26 @@ from riskorder.risks.equality import same_law
 from riskorder.risks.families.base import Family
 from riskorder.risks.retention import least_cost
 from riskorder.risks.transforms.affine import Affine
+from riskorder.risks.transforms.functions import Piecewise, decomposed
 from riskorder.risks.transforms.layer import Layer
 from riskorder.risks.transforms.retained import Retained
 
 RULES: RiskRules = Rules()
 
 
-def _of_one_risk(a: Risk, b: Risk) -> tuple[Piecewise, Piecewise] | None:
-    f, g = as_piecewise(a), as_piecewise(b)
-    return (f, g) if same_law(f.root, g.root) else None
+def _of_one_risk(a: Risk, b: Risk) -> tuple[Risk, Piecewise, Piecewise] | None:
+    (root, f), (other, g) = decomposed(a), decomposed(b)
+    return (root, f, g) if same_law(root, other) else None
 
 
-def _differ(f: Piecewise, g: Piecewise, signs: list[int]) -> bool | None:
+def _differ(root: Risk, f: Piecewise, g: Piecewise, signs: list[int]) -> bool | None:
     """Whether the functions are known to differ where the risk can fall."""
     if not any(signs):
         return False
-    has_no_gaps = is_a(f.root, Family)
-    if has_no_gaps or (f.root._has_tight_support and (signs[0] or signs[-1])):
+    has_no_gaps = is_a(root, Family)
+    if has_no_gaps or (root._has_tight_support and (signs[0] or signs[-1])):
         return True
-    return True if not (f.knots or g.knots) and is_known_to_vary(f.root) else None
+    return True if not (f.knots or g.knots) and is_known_to_vary(root) else None
 
 
 @RULES.add("A smaller function of one risk", "an outcome that is never larger is never worse")
@@ -57,16 +58,16 @@ def crossing_functions(a: Risk, b: Risk, order: Order, _: Prover) -> Outcome:
     """The same, but a's function is first above b's and then below, and a's mean is no larger."""
     if order is Order.STOCHASTIC or not (functions := _of_one_risk(a, b)):
         return None
-    f, g = functions
-    if f.rises != g.rises:
+    _root, f, g = functions
+    if f.direction != g.direction:
         return Miss("one function rises and the other falls")
-    signs = gap_signs(f, g)
+    signs = gap_signs(*functions)
     runs = [sign for sign, _run in itertools.groupby(filter(None, signs))]
-    if runs != ([1, -1] if f.rises else [-1, 1]):
+    if runs != ([1, -1] if f.direction > 0 else [-1, 1]):
         return Miss("the safer function must be first above the other and then below it")
     holds, means = mean_condition(a, b, order)
     text = f"both are functions of one risk, the safer first above and then below; {means}"
-    return Holds(text, _differ(f, g, signs)) if holds else Miss(means, 3)
+    return Holds(text, _differ(*functions, signs)) if holds else Miss(means, 3)
 
 
 def _capped(risk: Risk) -> tuple[Risk, float] | None:

@@ -21,7 +21,7 @@ from riskorder.risks.transforms.layer import layered
 from riskorder.values import cached_property
 
 
-def _kept(share: float) -> float:
+def kept_share(share: float) -> float:
     return float(complement(np.array([share]))[0])
 
 
@@ -51,7 +51,7 @@ class Retained(Transform):
 
     @cached_property
     def _slope(self) -> float:
-        return _kept(self.share)
+        return kept_share(self.share)
 
     @cached_property
     def _bands(self) -> list[tuple[float, float, float]]:
@@ -176,7 +176,7 @@ def retained(base: Risk, attachment: float, limit: float, share: float) -> Risk:
         return base._moved(-share * limit, 1.0)
     if attachment + limit >= high:
         if attachment <= low:
-            return base._moved(share * attachment, _kept(share))
+            return base._moved(share * attachment, kept_share(share))
         if share == 1 and low >= 0:
             return base._layer(0.0, attachment)
         limit = math.inf
