@@ -29,9 +29,7 @@ class Settings(NamedTuple):
     seed: int = 0
     size: int | None = None  # the least number of draws
     step: float | None = None  # of a lattice
-    fineness: float = (
-        1.0  # about how many times finer than usual its lattices are; see `sums.rerun`
-    )
+    fineness: float = 1.0  # about how many times finer its lattices are; see `sums.rerun`
 
 
 @attrs.frozen(slots=False, eq=False)

@@ -91,10 +91,6 @@ class GroupShock(Dependence):
             chances[group.members[0]] = (-total if gains.any() else total).sf(0.0)
         return chances
 
-    @property
-    def has_gains(self) -> bool:
-        return bool(self.marginals.lows.min() < 0)
-
     def _for_names(self, names: Named) -> Dependence:
         raise InvalidInputError(f"{self!r} fits only its own portfolio; use Portfolio.with_shock")
 

@@ -15,26 +15,24 @@ from riskorder.dependence.joint import JointSample
 from riskorder.dependence.occurrence import Occurrence
 from riskorder.dependence.shared import SharedClaims
 from riskorder.dependence.shock import CommonShock
-from riskorder.display import html_table
 from riskorder.distortions.base import Distortion, as_distortion
 from riskorder.errors import InvalidInputError, warn
 from riskorder.inputs import arguments
 from riskorder.inputs.labels import RowIndex, labels_of, paired, rows_of, warn_if_shuffled
-from riskorder.inputs.shown import shown
 from riskorder.inputs.tables import read_table, weighted_rows
 from riskorder.numerics.types import Array, Integers, Numbers, Scalar, Seed
-from riskorder.portfolio import trees
+from riskorder.portfolio import summary, trees
 from riskorder.portfolio.allocation import allocate
 from riskorder.portfolio.bivariate import BivariateRisk
 from riskorder.portfolio.collective import collective
 from riskorder.portfolio.convex_bounds import convex_bound
-from riskorder.portfolio.group_shock import GroupShock, has_free_sizes, over_groups
+from riskorder.portfolio.group_shock import GroupShock, over_groups
 from riskorder.portfolio.grouping import Grouping, Members
 from riskorder.portfolio.layout import Layout
 from riskorder.portfolio.names import Names
 from riskorder.portfolio.sensitivity import sensitivity
 from riskorder.portfolio.totals import total
-from riskorder.portfolio.transforms import transform
+from riskorder.portfolio.transforms import traced_on_claims, transform
 from riskorder.risks.base import Risk, is_constant
 from riskorder.risks.conversion import RiskLike, as_risk, as_risks
 from riskorder.risks.equality import same_law
@@ -42,7 +40,7 @@ from riskorder.risks.fallbacks import net_sum
 from riskorder.risks.marginals import Marginals, RiskList
 from riskorder.risks.policies import Policies
 from riskorder.risks.sized_policies import SizedPolicies
-from riskorder.risks.transforms.tracing import as_functions, traced
+from riskorder.risks.transforms.tracing import as_functions
 from riskorder.sums.events import read_events, shared_events
 from riskorder.sums.independent import as_step
 from riskorder.sums.shared import claim_functions
@@ -234,13 +232,7 @@ class Portfolio(Value):
         DiscreteRisk([0, 3, 6], [0.25, 0.5, 0.25])
         """
         number, claim, _ = as_risk("risk", risk)._checked_claims("from_claims")
-        found = {name: traced(name, own, claim) for name, own in as_functions(functions).items()}
-        for name, own in found.items():
-            if not claim._is_discrete and own.of(claim).quantile(1e-12) < 0:
-                raise InvalidInputError(
-                    f"the function for {shown(name)} makes a claim a gain, which needs claims on a "
-                    "lattice; discretize the claim, or shift the year with transform"
-                )
+        found = traced_on_claims(claim, as_functions(functions))
         return Portfolio._of_shared(found, claim_functions(number, claim, list(found.values())))
 
     @staticmethod
@@ -315,36 +307,10 @@ class Portfolio(Value):
         return self._marginals[self._names.position(name)]
 
     def __repr__(self) -> str:
-        grouping = self._grouping
-        count = len(np.unique(grouping.leaders[grouping.followers]))
-        kind = "policies" if isinstance(self._marginals, Policies | SizedPolicies) else "risks"
-        groups = f"{count:,} dependent group{'s' * (count > 1)}" if count else "independent"
-        parts = f" in {len(self._marginals):,} parts" if self._parts else ""
-        if isinstance(self._marginals, SizedPolicies):
-            parts = f" with the severity {self._marginals.severity!r}"
-            if count:
-                groups += (
-                    ", sizes independent"
-                    if has_free_sizes(self._marginals, grouping)
-                    else ", sizes joined too"
-                )
-        if grouping.linked and isinstance(shocked := grouping.linked[0].dependence, GroupShock):
-            groups = repr(shocked) if count == 1 else groups
-        return f"Portfolio({len(self):,} {kind}{parts}, {groups})"
+        return summary.as_text(self)
 
     def _repr_html_(self) -> str:
-        rows: list[Sequence[object]] = []
-        leaders, linked = self._grouping.leaders, self._grouping._linked_by_leader
-        for i in range(min(len(leaders), 12)):
-            members = np.flatnonzero(leaders == leaders[i]).tolist()
-            dependence = linked[members[0]].dependence if members[0] in linked else Comonotonic()
-            group = f"{dependence!r} on {self._names.listed(members)}" if len(members) > 1 else ""
-            rows.append(
-                (self._names.items[i], dict(self._parts).get(i) or self._marginals[i], group)
-            )
-        if len(leaders) > len(rows):
-            rows.append((f"{len(leaders) - len(rows):,} more", "", ""))
-        return html_table(repr(self), rows, ("name", "risk", "group"))
+        return summary.as_html(self)
 
     def with_dependence(
         self,
@@ -608,8 +574,9 @@ class Portfolio(Value):
         """How fast the total's certainty equivalent rises with each correlation.
 
         The keys are the pairs of names under a Gaussian or t copula, in the portfolio's order; in a
-        tree, those at every level. For a copula of sectors they are the pairs of sectors,
-        in sorted order. If all risks are independent, they count as under ``Gaussian(0)``.
+        tree, those at every level. For a copula of sectors they are the pairs of sectors, in sorted
+        order. If all risks are independent, they count as under ``Gaussian(0)``.
+
         The derivatives are exact for jointly normal or t risks. Otherwise they are
         simulated with a fixed seed, to within 3% of the largest. A value-at-risk counts as the mean
         of the quantiles whose tail probabilities are within 30% of its own.

@@ -86,3 +86,16 @@ def transform(
     marginals, grouping = transformed(book._marginals, book._grouping, own, totals)
     kept = tuple((at, part) for at, part in parts.items() if at not in own)
     return book._changed(_marginals=marginals, _grouping=grouping, _parts=kept)
+
+
+def traced_on_claims(
+    claim: Risk, functions: Mapping[Hashable, object]
+) -> dict[Hashable, Piecewise]:
+    found = {name: traced(name, own, claim) for name, own in functions.items()}
+    for name, own in found.items():
+        if not claim._is_discrete and own.of(claim).quantile(1e-12) < 0:
+            raise InvalidInputError(
+                f"the function for {shown(name)} makes a claim a gain, which needs claims on a "
+                "lattice; discretize the claim, or shift the year with transform"
+            )
+    return found

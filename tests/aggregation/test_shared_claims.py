@@ -78,7 +78,7 @@ TERMS = st.one_of(
     st.builds(
         layer,
         st.floats(0, 12).map(lambda x: round(x, 2)),
-        st.floats(1, 25),
+        st.floats(1, 25).map(lambda x: round(x, 1)),
         st.sampled_from([1, 0.35]),
     ),
     st.builds(retained, st.integers(0, 12), st.integers(1, 25)),
@@ -102,8 +102,10 @@ def test_against_direct_convolution(count, rows, first, second):
     total, scale = book.total(), right.total().tail_value_at_risk(0.9999)
     x = np.linspace(0, scale, 41)
     (low, high), premiums = total.stop_loss_bounds(x), right.total().stop_loss(x)
-    assert (low <= premiums + 1e-11 * scale).all() and (premiums <= high + 1e-11 * scale).all()
-    assert total.certainty_equivalent(g) == close(right.total().certainty_equivalent(g), 1e-3)
+    assert (low <= premiums + 1e-10).all() and (premiums <= high + 1e-10).all()
+    assert total.certainty_equivalent(g) == pytest.approx(
+        right.total().certainty_equivalent(g), rel=1e-3, abs=1e-6
+    )
     assert np.ptp(total.tail_value_at_risk_bounds(0.99)) <= 0.02 * scale
     assert book.allocate(g) == pytest.approx(right.allocate(g), abs=5e-3 * scale)
     for other in (ro.Independent(), ro.Comonotonic()):

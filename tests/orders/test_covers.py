@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -59,3 +60,12 @@ def test_between_independence_and_comonotonicity(treaty, dependence):
     book, listed = net(*treaty)
     pairs = ((own, own.with_dependence(dependence)) for own in (book, listed))
     assert agree(*pairs, "convex") or dependence == ro.Comonotonic()
+
+
+@pytest.mark.parametrize(
+    "better",
+    [(0, 3, 2, 5, 0.5), (1, 4, 2, 5, 0.5), (1, 3, 1, 5, 0.5), (1, 3, 2, 6, 0.5), (1, 3, 2, 5, 1)],
+)
+def test_each_better_term_is_proven_to_leave_less(better):
+    found = ro.compare(net(*better)[0], net(1, 3, 2, 5, 0.5)[0], "stochastic")
+    assert (found.relation, found.basis) == (ro.Relation.LESS, ro.Basis.THEOREM)

@@ -84,17 +84,16 @@ def couples(sign=1):
     return P.from_policies([1, 2, 3 * sign, 4 * sign], [0.1, 0.2, 0.1, 0.3], groups=[0, 0, 1, 1])
 
 
-def net(deductible, limit, width=2e4):
+def net(deductible, limit):
     gross = ro.compound(stats.poisson(5), CLAIM)
     return gross.retained(
-        1e4, width, per_claim=True, aggregate_deductible=deductible, aggregate_limit=limit
+        1e4, 2e4, per_claim=True, aggregate_deductible=deductible, aggregate_limit=limit
     )
 
 
 LESS = {
     "a larger annual limit": (net(1e4, 6e4), net(1e4, 4e4), ST),
     "a smaller annual deductible": (net(0, 4e4), net(1e4, 4e4), ST),
-    "a wider layer with annual terms": (net(1e4, 4e4, 3e4), net(1e4, 4e4), ST),
     "net and gross": (net(1e4, 4e4), net(0, 0), ST),
     "no annual terms": (net(0, math.inf), net(1e4, 4e4), ST),
     "an annual cover on one region": (

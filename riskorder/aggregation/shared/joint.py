@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ import numpy as np
 from scipy import fft, sparse
 
 from riskorder.aggregation.shared.lattices import MARGIN, SumLattice, compounded, fine_amounts
-from riskorder.aggregation.transform.inversion import Model, Run, Spreading
+from riskorder.aggregation.transform.inversion import LatticeNoise, Model, Run
 from riskorder.aggregation.transform.spans import Span
 from riskorder.dependence.shared import SharedClaims
 from riskorder.numerics.atoms import tail_sums
@@ -26,6 +27,7 @@ from riskorder.risks.transforms.functions import Piecewise, Polyline
 _CELLS = 2**21  # of the pair, which then takes half a second
 _NEAR_CELLS, _FAR_CELLS, _FAR = 2**13, 2**10, 1e-3  # of the total, before and beyond that chance
 _FEWEST = 128  # cells of one sum, so that its terms are resolved however small it is
+_COARSEST = 512  # cells up to the highest level of a term, which any lattice can afford
 _UNREACHED = 1e-11  # the chance of a sum beyond its lattice, unless the term is flat there
 _ROUNDING = 1e-11  # of a survival probability, after both dampings are undone
 
@@ -50,6 +52,24 @@ def axes_of(shared: SharedClaims) -> list[Axis]:
     return axes
 
 
+def _grain_and_unit(shared: SharedClaims, axes: Sequence[Axis]) -> tuple[float, float]:
+    """Steps are the grain times powers of two, so that as many atoms as can be lie on the lattices.
+
+    The terms' flat levels come first, since they hold the most mass. The unit is 0 unless nothing
+    at all is spread on a lattice of that step.
+    """
+    claims = [shared.claim_of(own.weights) for own in axes]
+    levels = np.concatenate([own.term.y for own in axes])
+    knots = np.concatenate([levels, *(own.term.x for own in axes)])
+    every = np.concatenate([knots, *(own._kinks() for own in claims)])
+    is_whole = np.isin(np.concatenate([own.term.slopes for own in axes]).round(12), (0, 1)).all()
+    for amounts in (every, knots, levels):
+        if (lattice := find_lattice(amounts)) and lattice.step * _COARSEST >= levels.max():
+            is_exact = amounts is every and is_whole and all(map(table_of, claims))
+            return lattice.step, lattice.step * bool(is_exact)
+    return float(levels.max()), 0.0
+
+
 def _to_levels(values: Array, count: int) -> Any:
     """Shares each value between two whole numbers. Row k is for k - `MARGIN`."""
     below, fractions = whole_steps(values.clip(-MARGIN, count + MARGIN), 1.0)
@@ -60,7 +80,7 @@ def _to_levels(values: Array, count: int) -> Any:
     )
 
 
-class _Pair:
+class _LatticePair:
     """The two lattices that serve one span."""
 
     def __init__(self, span: Span, model: TwoSums) -> None:
@@ -118,15 +138,7 @@ class TwoSums(Model):
         self.shared, self.axes, self.fineness = shared, axes_of(shared), fineness
         self.starts = shared.applied(np.zeros((1, len(shared.terms))))[0]
         self.origin, self.extents = typed_sum(self.starts), functools.cache(self._reaches)
-        # Atoms and knots lie on the lattices if the steps are this grain times powers of two.
-        knots = np.concatenate([np.append(own.term.x, own.term.y) for own in self.axes])
-        claims = [shared.claim_of(own.weights) for own in self.axes]
-        lattice = find_lattice(np.concatenate([knots, *(own._kinks() for own in claims)]))
-        exact = lattice and all(map(table_of, claims))
-        lattice = lattice or find_lattice(knots)
-        self.grain = lattice.step if lattice else 1.0
-        slopes = np.concatenate([own.term.slopes for own in self.axes])
-        self.unit = self.grain if exact and np.isin(slopes.round(12), (0, 1)).all() else 0.0
+        self.grain, self.unit = _grain_and_unit(shared, self.axes)
 
     def step_near(self, wanted: float) -> float:
         return max(self.grain * 2.0 ** math.ceil(math.log2(wanted / self.grain) - 1e-9), self.unit)
@@ -169,8 +181,8 @@ class TwoSums(Model):
             step *= 2
         return Span.over(0.0, top, step)
 
-    def _pair(self, span: Span) -> _Pair:
-        return span.kept(_Pair, self)
+    def _pair(self, span: Span) -> _LatticePair:
+        return span.kept(_LatticePair, self)
 
     @cached_property
     def plain(self) -> Array:
@@ -182,7 +194,7 @@ class TwoSums(Model):
         is_far = start > 0 and sf[min(span.cell(start), span.count - 1)] < _FAR
         return Run(sf, None, (_FAR_CELLS if is_far else _NEAR_CELLS) * self.fineness)
 
-    def noise(self, span: Span, sf: Array) -> Spreading:
+    def noise(self, span: Span, sf: Array) -> LatticeNoise:
         pair, number, tails = self._pair(span), self.shared.number, sf.clip(self.deepest, 1)
         variances = np.zeros(span.count)
         for own, levels in zip(pair.lattices, pair.levels):
@@ -192,7 +204,17 @@ class TwoSums(Model):
         moved = tail_sums(pair.by_total(np.abs(pair.law) * np.add.outer(*near)))
         reached = np.arange(span.count) - np.ceil(3 * np.sqrt(variances)).astype(np.int64)
         rounding = _ROUNDING * span.step * math.sqrt(span.count) * (sf > 0)
-        return Spreading(variances, 0.0, moved[reached.clip(0)] + rounding + self._inherited)
+        first, second = (
+            own.still(number, self.shared.count, axis.term)
+            * (np.ravel(levels.max(axis=0).toarray()) == 1)
+            for own, axis, levels in zip(pair.lattices, self.axes, pair.levels)
+        )
+        still = tail_sums(pair.by_total(pair.law * np.outer(first, second)))
+        # With the atoms taken out, what is left must answer for a whole cell.
+        variances = np.where(variances > 0, variances.clip(1), 0.0)
+        return LatticeNoise(
+            variances, 0.0, moved[reached.clip(0)] + rounding + self._inherited, still
+        )
 
     @cached_property
     def _inherited(self) -> float:

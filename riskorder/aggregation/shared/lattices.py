@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Callable
 
@@ -10,6 +9,7 @@ import numpy as np
 from scipy import fft, ndimage, sparse, special
 
 from riskorder.numerics.counts import Count
+from riskorder.numerics.lagrange import lagrange_weights
 from riskorder.numerics.lattice import whole_steps
 from riskorder.numerics.special import normal_density
 from riskorder.numerics.types import Array, Complexes
@@ -40,9 +40,7 @@ class SumLattice:
         self.rate, self.size = _DAMPING / count, fft.next_fast_len(2 * (count + MARGIN), real=True)
         below, self.fractions = whole_steps(amounts.clip(max=step * (count + 2)), step)
         offsets = np.arange(order) + 1 - order // 2
-        weights = np.ones((order, len(amounts)))
-        for i, j in itertools.permutations(range(order), 2):
-            weights[i] *= (self.fractions - offsets[j]) / (i - j)
+        weights = lagrange_weights(offsets.astype(np.float64), self.fractions).T
         points = below.astype(np.int64) + offsets[:, None]
         at = (points % self.size).ravel(), np.tile(np.arange(len(amounts)), order)
         #: A row for each point, and a column for each amount.
@@ -109,6 +107,19 @@ class SumLattice:
                 * (z < 5)
             )
         return np.append(found, 0.0)
+
+    def still(self, number: Risk, count: Count, term: Polyline) -> Array:
+        """The part of each point's mass whose term no noise moves.
+
+        That is where the term is flat, and where all the claims lie on the lattice.
+        """
+        reach = 5 * math.sqrt(self.variances(number, np.array([_KINK_TAIL]))[0]) + 1
+        sums = self.step * np.append(self.points, self.count + reach)
+        is_flat = term(sums + self.step * reach) == term((sums - self.step * reach).clip(0))
+        exact = fft.rfft(self.matrix @ (self.masses * (self.fractions == 0)))
+        masses = self.undamped(fft.irfft(np.exp(count.log_generating(exact - 1)), self.size))
+        shares = (masses / self.law(count)[:-1].clip(1e-9)).clip(0, 1) * (self.measured is None)
+        return np.where(is_flat, 1.0, np.append(shares, 0.0))
 
 
 def compounded(

@@ -13,12 +13,18 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from riskorder.aggregation.simulation.draws import MAX_SIZE, REPLICATES
+from riskorder.aggregation.simulation.draws import MAX_SIZE
+from riskorder.aggregation.simulation.sequences import (
+    REPLICATES,
+    pooled_shares,
+    replicate_size,
+    sobol_points,
+)
 from riskorder.aggregation.weights import SHARE_TARGET, Density
 from riskorder.dependence.shared import SharedClaims
 from riskorder.errors import AccuracyWarning, TooLargeError, warn
 from riskorder.numerics.levels import Levels
-from riskorder.numerics.types import TINY, Array
+from riskorder.numerics.types import Array
 
 _USUAL_CLAIMS, _MOST_CLAIMS = 2**24, 2**32  # about two seconds, and ten minutes
 _FEWEST, _MOST = 2**13, 2**20  # years, by default
@@ -46,16 +52,11 @@ class YearSimulator:
                 f"{size:,} years of these claims are past the limit of {most:,}; pass a smaller "
                 "size= to total(), or keep to annual terms on two sums"
             )
-        rng, each = (
-            np.random.default_rng(seed),
-            2 ** max(math.ceil(math.log2(size / REPLICATES)), 6),
-        )
+        rng, each = (np.random.default_rng(seed), replicate_size(size))
         return (self._years(each, rng) for _ in range(REPLICATES))
 
     def _years(self, size: int, rng: np.random.Generator) -> tuple[Array, Array]:
-        from scipy.stats import qmc  # slow to import
-
-        selector, *uniforms = qmc.Sobol(3, bits=52, rng=rng).random(size).T.clip(2.0**-53)
+        selector, *uniforms = sobol_points(3, size, rng)
         is_pushed = selector // _PUSHED == np.arange(2)[:, None]
         tails = np.where(is_pushed, np.exp(-_DEPTH * np.array(uniforms)), uniforms)
         densities = (tails >= math.exp(-_DEPTH)) / (_DEPTH * tails)
@@ -77,19 +78,11 @@ class YearSimulator:
             own = weights * density(losses.sum(axis=1))
             paid.append(own @ losses)
             masses.append(own.sum())
-        shares = np.sum(paid, axis=0) / np.sum(masses)
-        errors = (
-            3
-            * (np.array(paid) - np.outer(masses, shares)).std(axis=0)
-            * len(masses) ** 0.5
-            / np.sum(masses)
-        )
-        if (
-            worst := (errors / (np.abs(shares) + np.abs(shares).mean() / 10 + TINY)).max()
-        ) > SHARE_TARGET:
+        shares, worst = pooled_shares(paid, masses)
+        if worst > SHARE_TARGET:
             warn(
                 f"the shares are simulated, and may be off by {worst:.1%}; nothing is simulated "
                 "with annual terms on two sums alone, or on one beside plain sums",
                 AccuracyWarning,
             )
-        return np.asarray(shares)
+        return shares

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from riskorder.aggregation.simulation.importance import Sampler
+from riskorder.aggregation.simulation.sequences import REPLICATES, replicate_size
 from riskorder.dependence.base import Dependence
 from riskorder.dependence.elliptical import Elliptical
 from riskorder.dependence.ranked import Ranked
@@ -27,7 +28,6 @@ _MAX_VALUES = 2**28  # draws times risks, which take about fifteen seconds
 # nothing but the number of risks, so that two models with one seed share all their draws.
 _USUAL_VALUES, _FEWEST, _MOST = 2**25, 2**15, 2**21
 _MOST_ON_FACTORS = 20_000  # with the factors, about as many as a Sobol sequence has coordinates
-REPLICATES = 16  # enough for their spread to be known to a fifth
 #: Each risk is capped where its tail has this probability; the rest of its mean is known.
 CAP = 1e-12
 _BATCH = 2**17  # values at a time, which stay in the cache
@@ -90,7 +90,7 @@ class Simulator:
 
         count, rng = len(self.losses), np.random.default_rng(seed)
         usual = min(max(2 ** math.ceil(math.log2(_USUAL_VALUES / count)), _FEWEST), _MOST)
-        each = 2 ** max(math.ceil(math.log2((size or usual) / REPLICATES)), 6)
+        each = replicate_size(size or usual)
         batch = min(
             2 ** max(int(math.log2(_BATCH / count)), 11 if count <= MAX_WITHOUT_FACTOR else 8), each
         )

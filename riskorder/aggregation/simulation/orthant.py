@@ -13,8 +13,8 @@ import math
 import numpy as np
 from scipy import special
 
-from riskorder.aggregation.simulation.draws import REPLICATES
 from riskorder.aggregation.simulation.intervals import Interval
+from riskorder.aggregation.simulation.sequences import REPLICATES
 from riskorder.dependence.elliptical import Elliptical
 from riskorder.numerics.elliptical import scores
 from riskorder.numerics.levels import Levels

@@ -15,9 +15,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from riskorder.aggregation.simulation.draws import MAX_SIZE, REPLICATES, LossTable
+from riskorder.aggregation.simulation.draws import MAX_SIZE, LossTable
 from riskorder.aggregation.simulation.factors import TAIL_POINT, Factors, FactorSampler
 from riskorder.aggregation.simulation.sector_tables import SectorTable
+from riskorder.aggregation.simulation.sequences import REPLICATES, replicate_size, sobol_points
 from riskorder.aggregation.transform.policies import PolicyBlocks, claim_columns, uncertain
 from riskorder.aggregation.transform.spans import Span
 from riskorder.dependence.base import Dependence
@@ -141,18 +142,13 @@ class BookSimulator:
                 f"{size or usual:,} draws of {len(self.singles):,} policies are past the limit of "
                 f"{most:,}; pass a smaller size= to total(), or use Gaussian.from_sectors"
             )
-        rng, each = (
-            np.random.default_rng(seed),
-            2 ** max(math.ceil(math.log2((size or usual) / REPLICATES)), 6),
-        )
+        rng, each = (np.random.default_rng(seed), replicate_size(size or usual))
         return (self.years(each, rng) for _ in range(REPLICATES))
 
     def years(self, size: int, rng: np.random.Generator) -> Years:
-        from scipy.stats import qmc  # slow to import
-
         count = self.sampler.count + 1
         others = len(self.tables) + 1 + min(len(self.singles), _EVEN)
-        uniforms = qmc.Sobol(count + others, bits=52, rng=rng).random(size).T.clip(2.0**-53)
+        uniforms = sobol_points(count + others, size, rng)
         return Years(
             self.sampler.draws(uniforms[:count]), uniforms[count:], int(rng.integers(2**62))
         )

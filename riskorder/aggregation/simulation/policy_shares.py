@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from riskorder.aggregation.simulation.policies import BookSimulator, Years
+from riskorder.aggregation.simulation.sequences import pooled_shares
 from riskorder.aggregation.weights import SHARE_TARGET, Density
 from riskorder.errors import AccuracyWarning, warn
 from riskorder.numerics.types import TINY, Array, Function
@@ -85,13 +86,7 @@ def simulated_policy_shares(book: BookSimulator, density: Density) -> Array:
                 tabulated.append(
                     (sums, weights, np.array(book.nodes(years.factors.normals)), np.array(parts))
                 )
-        shares = np.sum(singles, axis=0) / np.sum(masses)
-        misses = np.array(singles) - np.outer(masses, shares)
-        errors = 3 * misses.std(axis=0) * len(masses) ** 0.5 / np.sum(masses)
-        # A share near 0 is measured against the usual one.
-        worst = (
-            errors / (np.abs(shares) + np.abs(shares).sum() / max(len(shares), 1) / 10 + TINY)
-        ).max(initial=0.0)
+        shares, worst = pooled_shares(singles, masses)
         if worst <= SHARE_TARGET or len(masses) * len(sums) * book.cost >= _MOST_VALUES:
             break
     if worst > SHARE_TARGET:

@@ -35,6 +35,7 @@ from scipy import special
 from riskorder.aggregation.simulation.draws import Simulator
 from riskorder.aggregation.simulation.importance import EllipticalSampler
 from riskorder.aggregation.simulation.policies import BookSimulator
+from riskorder.aggregation.simulation.sequences import sobol_points
 from riskorder.dependence.base import Dependence
 from riskorder.dependence.elliptical import Elliptical
 from riskorder.dependence.occurrence import Occurrence
@@ -89,15 +90,13 @@ class _Split(NamedTuple):
 
 
 def risk_draws(copula: Elliptical, risks: Marginals) -> Iterator[_Draws]:
-    from scipy.stats import qmc  # slow to import
-
     count, rng = len(risks), np.random.default_rng(0)
     split = _Split.of(copula._matrix)
     simulator = Simulator(copula._with(split.matrix), risks)
     sampler = simulator.sampler
     assert isinstance(sampler, EllipticalSampler)
     while True:
-        uniforms = qmc.Sobol(count + 3, bits=52, rng=rng).random(_BATCH).clip(2.0**-53)
+        uniforms = sobol_points(count + 3, _BATCH, rng).T
         normals, scales = sampler.normals(uniforms)
         places, weights = sampler.weighed(normals, scales)
         losses, noises = simulator.losses_at(places), split.noises(normals[1:], rng)

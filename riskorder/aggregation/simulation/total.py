@@ -17,7 +17,7 @@ from riskorder.aggregation.engine import Settings
 from riskorder.aggregation.factor.conditional_means import ConditionalMeans, bounding_factor
 from riskorder.aggregation.factor.lattices import FactorLattices
 from riskorder.aggregation.marginal_errors import Displaced
-from riskorder.aggregation.simulation.draws import CAP, REPLICATES, Simulator
+from riskorder.aggregation.simulation.draws import CAP, Simulator
 from riskorder.aggregation.simulation.intervals import (
     CONFIDENCE,
     SPARSE,
@@ -28,6 +28,7 @@ from riskorder.aggregation.simulation.intervals import (
 )
 from riskorder.aggregation.simulation.orthant import all_below
 from riskorder.aggregation.simulation.replicates import Replicates
+from riskorder.aggregation.simulation.sequences import REPLICATES
 from riskorder.dependence.elliptical import Elliptical
 from riskorder.dependence.factors.base import FINE, NoFactor
 from riskorder.dependence.ranked import Ranked

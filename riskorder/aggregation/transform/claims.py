@@ -9,7 +9,6 @@ grid, so its single claims, which make up the first term of the books' series, a
 from __future__ import annotations
 
 import abc
-import itertools
 import math
 from typing import Any, NamedTuple
 
@@ -19,6 +18,7 @@ from scipy import sparse
 
 from riskorder.aggregation.transform.spans import Measures, Span
 from riskorder.numerics.atoms import masses_between, ranks_within, tail_sums
+from riskorder.numerics.lagrange import lagrange_weights
 from riskorder.numerics.law_columns import LawColumns
 from riskorder.numerics.types import Array, Integers
 from riskorder.risks.base import Risk
@@ -161,9 +161,7 @@ def _interpolated(amounts: Array, severity: Severity, fineness: float) -> Mixed:
     exact = np.sort(distinct[np.argsort(np.abs(distinct))[-int(_EXACT * max(fineness, 1)) :]])
     ratio = _GRID_RATIO ** (1 / math.sqrt(fineness))
     powers = np.floor(np.log(np.abs(amounts)) / math.log(ratio))[:, None] + np.arange(-1, 3)
-    nodes, weights = np.sign(amounts)[:, None] * ratio**powers, np.ones(powers.shape)
-    for i, j in itertools.permutations(range(4), 2):
-        weights[:, i] *= (amounts - nodes[:, j]) / (nodes[:, i] - nodes[:, j])
+    weights = lagrange_weights(nodes := np.sign(amounts)[:, None] * ratio**powers, amounts)
     is_exact = np.isin(amounts, exact)
     nodes[is_exact], weights[is_exact] = amounts[is_exact, None], [1.0, 0.0, 0.0, 0.0]
     grid, which = np.unique(nodes.ravel(), return_inverse=True)

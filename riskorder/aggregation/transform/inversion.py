@@ -42,12 +42,13 @@ class Run(NamedTuple):
     most_cells: float  # that can be afforded, to judge by this run
 
 
-class Spreading(NamedTuple):
+class LatticeNoise(NamedTuple):
     """What a lattice does to the total, in each cell."""
 
     variances: Array  # at most, in squared cells
     slip: float = 0.0  # a further error of a premium, for each unit of the survival probability
     offset: Array | float = 0.0  # and any other
+    still: Array | float = 0.0  # the part of the mass, from each point on, that no noise moves
 
 
 class Model(abc.ABC):
@@ -70,7 +71,7 @@ class Model(abc.ABC):
         """It may be wrong before `start`, and by about `floor` from there on."""
 
     @abc.abstractmethod
-    def noise(self, span: Span, sf: Array) -> Spreading: ...
+    def noise(self, span: Span, sf: Array) -> LatticeNoise: ...
 
     @abc.abstractmethod
     def paid(self, span: Span, h: Array) -> Array:
@@ -92,16 +93,20 @@ class Model(abc.ABC):
 class _Stretch(NamedTuple):
     span: Span
     sf: Array
-    noise: Spreading
+    noise: LatticeNoise
 
     def gaps(self) -> Array:
         """How far the noise can move the premium at each point. It acts only within its reach."""
-        span, sf, (variances, slip, offset) = self
-        cells, padded = np.arange(len(sf)), np.r_[1.0, sf, max(2 * sf[-1] - sf[-2], 0.0)]
+        span, sf, (variances, slip, offset, still) = self
+        moved = np.append(1.0, sf) - still
+        cells, padded = np.arange(len(sf)), np.append(moved, max(2 * moved[-1] - moved[-2], 0.0))
         reach = np.ceil(3 * np.sqrt(variances)).astype(np.int64) + 1
         around = padded[(cells - reach).clip(0)] - padded[(cells + reach).clip(max=len(sf) + 1)]
         near = np.abs(padded[cells.clip(1) - 1] - padded[cells + 2]) * 2 / 3
         spreading = np.minimum(variances * near, np.sqrt(variances) * np.abs(around))
+        if np.any(still) and variances.any():  # cells between two atoms are smoothed all the same
+            atoms = np.abs(np.diff(np.asarray(still), append=0.0))
+            spreading += np.minimum(atoms[:-1], atoms[1:]) / 2
         rounding = _ROUNDING * np.sqrt(len(sf)) * (sf > 0)
         return np.asarray(span.step * (spreading + rounding) + slip * sf + offset)
 
@@ -121,7 +126,8 @@ def _refined(
         sf, noise = run.sf, model.noise(span, run.sf)
         first = span.cell(start) or span.count // 16
         seen = (np.arange(span.count) >= first) & (sf > model.accurate)
-        bends = np.abs(np.diff(sf, 2, prepend=sf[0], append=2 * sf[-1] - sf[-2])) - _ROUNDING
+        own = (np.append(1.0, sf) - noise.still)[1:]
+        bends = np.abs(np.diff(own, 2, prepend=own[0], append=2 * own[-1] - own[-2])) - _ROUNDING
         error = (noise.variances / 3 * bends / np.maximum(sf, model.accurate)).max(
             where=seen, initial=0
         )

@@ -22,7 +22,7 @@ from scipy import special
 
 from riskorder.aggregation.factor.quadrature import Panel, moves, panels
 from riskorder.aggregation.transform.books import Block
-from riskorder.aggregation.transform.inversion import Model, Run, Spreading
+from riskorder.aggregation.transform.inversion import LatticeNoise, Model, Run
 from riskorder.aggregation.transform.spans import Frequencies, Span
 from riskorder.dependence.factors.base import Factor, Precision
 from riskorder.numerics.types import Array, Complexes, Mask
@@ -68,17 +68,17 @@ class BlockModel(Model):
             found.append((np.cumsum(weights[order]), expected[order]))
         return found
 
-    def noise(self, span: Span, sf: Array) -> Spreading:
+    def noise(self, span: Span, sf: Array) -> LatticeNoise:
         """There are at most about as many claims as are exceeded with half this chance."""
         if span.step == self.unit:
-            return Spreading(np.zeros(span.count))
+            return LatticeNoise(np.zeros(span.count))
         tails = sf.clip(self.deepest, 0.5) / 2
         expected = sum(
             own[np.searchsorted(at, tails).clip(max=len(at) - 1)] for at, own in self._claims
         )
         claims = expected + np.sqrt(-2 * expected * np.log(tails)) - np.log(tails) / 2
         most = sum(block.probes.counts.sum() for block in self.blocks)
-        return Spreading((np.minimum(claims, most) + 1) / 4)
+        return LatticeNoise((np.minimum(claims, most) + 1) / 4)
 
     def premium_alone(self, top: float) -> float:
         return sum(block.premium_alone(top) for block in self.blocks)

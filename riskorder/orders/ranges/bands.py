@@ -10,10 +10,10 @@ import numpy as np
 from scipy import special
 
 from riskorder.aggregation.marginal_errors import Displaced
-from riskorder.aggregation.simulation.draws import REPLICATES
 from riskorder.aggregation.simulation.intervals import CONFIDENCE as POINTWISE
 from riskorder.aggregation.simulation.intervals import TABLES, Interval, Sampling
 from riskorder.aggregation.simulation.replicates import Replicates
+from riskorder.aggregation.simulation.sequences import REPLICATES
 from riskorder.errors import RiskOrderError
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import EPS, Array, Bounds, Integers

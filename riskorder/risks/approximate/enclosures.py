@@ -89,7 +89,8 @@ class _Curve(NamedTuple):
     def shortest_chord(self, risk: Kernels, x: Array, tail: Array) -> Array:
         doubt = sum(self.errors) + 1e-10 * np.abs(self.values)
         if (at_top := x == risk.support()[1]).any():  # where alone the curve has no error
-            doubt[at_top] += sum(risk._premium_errors(risk._before(x[at_top])))
+            nearby = 0.99 * x[at_top] + 0.01 * risk._reached_with(1e-3)
+            doubt[at_top] += sum(risk._premium_errors(nearby))
         with np.errstate(over="ignore"):
             shortest = np.maximum(doubt / np.maximum(tail, 1e-300), 4 * risk._accuracy.slack(x))
         return np.asarray(np.clip(shortest, 1e-290, 1e290))
