@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -36,14 +37,16 @@ from riskorder.risks.policies import Policies
 from riskorder.risks.sized_policies import SizedPolicies
 
 # By default: draws times their cost, in policies that are drawn singly. That is about a second.
-_USUAL_VALUES, _FEWEST, _MOST = 2**26, 2**14, 2**20
+_USUAL_VALUES, _FEWEST, _MOST = 2**27, 2**14, 2**20
 _MOST_VALUES = 2**34  # about five minutes
-_LOOKUP = 8  # the cost of a sector's table
+_LOOKUP = 16  # the cost of a sector's table
 _FEWEST_IN_A_TABLE = 32  # fewer policies are quicker drawn than tabulated
 _GIANT = 0.15  # of the distance from the mean to the tail: a policy this large gets its own shift
 _PUSH, _PUSHED = 3.2, 0.4  # that shift, and the largest share of the draws that have one
-_EVEN = 64  # policies whose noise comes from the Sobol sequence
-_CHUNK = 2**16  # values at a time, which stay in the cache
+_EVEN = 16  # policies whose noise comes from the Sobol sequence
+_CHUNK = 2**17  # values at a time, which stay in the cache
+_REUSE = 8  # more would save little
+_FEW_FACTORS = 64  # up to which that product beats looking up each sector
 _SURE = 1e-12  # the chance of no claim that a sure one is given, so that its threshold is finite
 _LOGITS, _CELLS = (-37.0, 44.0), 2**14  # of the severity's table; see `importance`
 
@@ -62,6 +65,17 @@ class Chunk(NamedTuple):
     columns: slice
     noises: Array
     weights: Array
+
+
+def _normals(count: int, draws: int, rng: np.random.Generator) -> Array:
+    """A row for each policy. Each number serves `_REUSE` draws, each time for another policy.
+
+    Making the numbers would be most of the work. Within a draw they stay independent, and the
+    intervals come from whole replicates, so both remain right.
+    """
+    width = -(-draws // _REUSE)
+    pool = rng.standard_normal((count + _REUSE, width), dtype=np.float32)
+    return np.hstack([pool[k : k + count, : draws - k * width] for k in range(-(-draws // width))])
 
 
 class BookSimulator:
@@ -132,7 +146,7 @@ class BookSimulator:
 
     @property
     def cost(self) -> int:
-        return len(self.singles) + _LOOKUP * len(self.tables) + 2 * int(self.sampler.count)
+        return len(self.singles) + _LOOKUP * len(self.tables) + 4 * int(self.sampler.count)
 
     def replicates(self, seed: int, size: int | None) -> Iterator[Years]:
         """Independent sets of draws, which are together at least `size` many."""
@@ -160,9 +174,7 @@ class BookSimulator:
         pushed = np.searchsorted(np.cumsum(self.pushes), selector)
         for start in range(0, len(selector) * bool(count), width):
             columns = slice(start, start + width)
-            # Two draws share their noise with opposite signs, which halves the main cost.
-            half = rng.standard_normal((count, (len(own := pushed[columns]) + 1) // 2))
-            noises = np.hstack([half, -half[:, : len(own) // 2]])
+            noises = _normals(count, len(own := pushed[columns]), rng)
             noises[: len(even)] = special.ndtri(even[:, columns])
             at, ways = (
                 np.flatnonzero(own < giants),
@@ -181,6 +193,20 @@ class BookSimulator:
         )
         return np.asarray(excesses)
 
+    @cached_property
+    def _slopes(self) -> Array:
+        """Of each single policy's excess, in the scale and in the factors."""
+        thresholds = self.thresholds[self.singles].clip(-1e100, 1e100)
+        slopes = np.column_stack([-thresholds, self.own.scores(np.eye(self.sampler.count - 1))])
+        # Single precision is twice as fast, but cannot hold the thresholds of every t copula.
+        return slopes.astype(np.float32) if np.abs(thresholds).max() < 100 else slopes
+
+    def excesses_at(self, normals: Array, scales: Array) -> Array:
+        """The same from the independent factors, in one product unless they are very many."""
+        if len(normals) > _FEW_FACTORS:
+            return self.excesses(self.sectors.directions @ normals, scales)
+        return self._slopes @ np.vstack([scales, normals], dtype=self._slopes.dtype)
+
     def severities(self, tails: Array) -> Array:
         logits = special.logit(1 - tails.clip(1e-15, 1 - 1e-15)).clip(*_LOGITS)
         return self.sizes((logits - _LOGITS[0]) * ((_CELLS - 1e-6) / (_LOGITS[1] - _LOGITS[0])))
@@ -189,7 +215,7 @@ class BookSimulator:
         self, excesses: Array, scales: Array, noises: Array
     ) -> tuple[Integers, Integers, Array]:
         """The rows, the columns and the amounts of the single policies' claims."""
-        passed = noises * self.own.noises[:, None]
+        passed = noises * self.own.noises[:, None].astype(excesses.dtype)
         passed += excesses
         rows, columns = np.divmod(at := np.flatnonzero(passed > 0), noises.shape[1])
         members = self.singles[rows]
@@ -205,7 +231,7 @@ class BookSimulator:
             tails /= self.chances[members]
         else:  # given a claim, the noise's rank among those that make one is uniform
             chances = special.ndtr(excesses.ravel()[at] / np.maximum(self.own.noises[rows], 1e-100))
-            tails = special.ndtr(-noises.ravel()[at]) / np.maximum(chances, TINY)
+            tails = special.ndtr(-noises.ravel()[at].astype(np.float64)) / np.maximum(chances, TINY)
         return rows, columns, self.rises[members] * self.severities(tails)
 
     def nodes(self, normals: Array) -> list[Integers]:
@@ -224,7 +250,7 @@ class BookSimulator:
         ]
         sums, weights = sum(parts, np.full(len(scales), typed_sum(self.lows))), weights.copy()
         for at, noises, own in self.chunks(years):
-            excesses = self.excesses(self.sectors.directions @ normals[:, at], scales[at])
+            excesses = self.excesses_at(normals[:, at], scales[at])
             _, columns, amounts = self.claims(excesses, scales[at], noises)
             sums[at] += np.bincount(columns, amounts, len(own))
             weights[at] *= own

@@ -17,7 +17,7 @@ from riskorder.errors import AccuracyWarning, warn
 from riskorder.numerics.types import TINY, Array, Function
 from riskorder.risks.base import is_constant
 
-_MOST_ROUNDS, _MOST_VALUES = 4, 2**27  # of draws, and of those times their cost: ten seconds
+_MOST_ROUNDS, _MOST_VALUES = 4, 2**28  # of draws, and of those times their cost: ten seconds
 
 
 def _coarse(density: Density) -> Density:
@@ -52,7 +52,7 @@ def _of_singles(
     heights, is_near = density(sums), density(sums - reach) != density(sums + reach)
     for at, noises, _ in book.chunks(years):
         live = at.start + np.flatnonzero(sums[at] + reach > first)
-        excesses = book.excesses(book.sectors.directions @ normals[:, live], scales[live])
+        excesses = book.excesses_at(normals[:, live], scales[live])
         rows, columns, amounts = book.claims(
             excesses, scales[live], noises.take(live - at.start, axis=1)
         )
