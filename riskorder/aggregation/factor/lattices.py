@@ -194,9 +194,13 @@ class FactorLattices:
 
     def conditional(self, nodes: Integers, matrices: list[Any]) -> Iterator[tuple[Array, int]]:
         last, chosen = None, np.zeros(0)
+        is_run = len(nodes) and (np.diff(nodes) == 1).all()  # which is copied much faster
         for matrix, heights, copies in zip(matrices, self.heights, self.copies.tolist()):
             if heights is not last:
-                last, chosen = heights, heights.take(nodes, axis=1)
+                own = (
+                    heights[:, nodes[0] : nodes[-1] + 1] if is_run else heights.take(nodes, axis=1)
+                )
+                last, chosen = heights, np.ascontiguousarray(own)
             yield matrix @ chosen, copies
 
     def _first_top(self) -> float:

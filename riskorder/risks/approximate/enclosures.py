@@ -189,10 +189,14 @@ def _least_of_convex(x: Array, lower: Array, upper: Array) -> Array:
     Chords to the left of a point bound the slope to its right from below, and the other way round.
     Within a cell the function lies above the two lines that start from its ends at those slopes.
     """
-    runs = x[:, None, :] - x[:, :, None]  # from the point in the row to that in the column
-    chords = (lower[:, None, :] - upper[:, :, None]) / runs
-    rightward = np.where(runs > 0, chords, -np.inf).max(axis=1)
-    leftward = np.where(runs < 0, chords, np.inf).min(axis=1)
+    at, low, high = (np.ascontiguousarray(own.T) for own in (x, lower, upper))
+    rightward, leftward = np.full(at.shape, -np.inf), np.full(at.shape, np.inf)
+    for lag in range(1, len(at)):
+        runs = at[lag:] - at[:-lag]
+        least, most = (low[lag:] - high[:-lag]) / runs, (high[lag:] - low[:-lag]) / runs
+        np.maximum(rightward[lag:], least, out=rightward[lag:], where=runs > 0)
+        np.minimum(leftward[:-lag], most, out=leftward[:-lag], where=runs > 0)
+    rightward, leftward = rightward.T, leftward.T
     falls, rises = np.maximum(-rightward[:, :-1], 0.0), np.maximum(leftward[:, 1:], 0.0)
     widths, first, second = np.diff(x), lower[:, :-1], lower[:, 1:]
     meeting = ((first - second + rises * widths) / (falls + rises)).clip(0.0, widths)
