@@ -106,7 +106,7 @@ def test_against_direct_convolution(count, rows, first, second):
     assert total.certainty_equivalent(g) == pytest.approx(
         right.total().certainty_equivalent(g), rel=1e-3, abs=1e-6
     )
-    assert np.ptp(total.tail_value_at_risk_bounds(0.99)) <= 0.02 * scale
+    assert np.ptp(total.tail_value_at_risk_bounds(0.99)) <= 0.02 * scale + 1e-6
     assert book.allocate(g) == pytest.approx(right.allocate(g), abs=5e-3 * scale)
     for other in (ro.Independent(), ro.Comonotonic()):
         found = ro.compare(book, book.with_dependence(other))
@@ -164,6 +164,15 @@ def test_three_annual_terms_are_simulated():
     assert low < right.total().certainty_equivalent(g) < high < 1.01 * low
     assert "statistical" in repr(book.total()) and book.total(seed=1).sf(9) != book.total().sf(9)
     assert book.allocate(g) == pytest.approx(right.allocate(g), rel=0.01)
+
+
+@pytest.mark.parametrize("deductible", [2, 3, 5, 30])
+def test_a_total_that_is_almost_never_reached(deductible):
+    book = P.from_events([0.03, 0.02], [(0, 1), (1, 1)])
+    book = book.transform({0: retained(0, deductible), 1: retained(0, deductible + 1)})
+    low, high = book.total().stop_loss_bounds(1)
+    alone = sum(book[name].stop_loss(1) for name in book)
+    assert low <= book.mean() and alone <= high < book.mean() + 1e-8
 
 
 def test_plain_sums_add_up_to_the_gross_loss():

@@ -28,6 +28,7 @@ _CELLS = 2**21  # of the pair, which then takes half a second
 _NEAR_CELLS, _FAR_CELLS, _FAR = 2**13, 2**10, 1e-3  # of the total, before and beyond that chance
 _FEWEST = 128  # cells of one sum, so that its terms are resolved however small it is
 _COARSEST = 512  # cells up to the highest level of a term, which any lattice can afford
+_BEYOND = 16  # points past the last knot, which the noise can reach
 _UNREACHED = 1e-11  # the chance of a sum beyond its lattice, unless the term is flat there
 _ROUNDING = 1e-11  # of a survival probability, after both dampings are undone
 
@@ -168,7 +169,7 @@ class TwoSums(Model):
     def cuts(self, step: float, extents: list[float]) -> list[tuple[float, int]]:
         """The step and the number of points of each sum's lattice."""
         steps = [min(step, self.step_near(extent / _FEWEST)) for extent in extents]
-        return [(own, math.ceil(extent / own) + MARGIN) for own, extent in zip(steps, extents)]
+        return [(own, math.ceil(extent / own) + _BEYOND) for own, extent in zip(steps, extents)]
 
     def span(self, top: float, cells: float) -> Span:
         """No finer than can be afforded. A count with no formula takes a pass for each value."""
@@ -203,7 +204,7 @@ class TwoSums(Model):
         near = (own.near_knots(number, axis.term) for own, axis in zip(pair.lattices, self.axes))
         moved = tail_sums(pair.by_total(np.abs(pair.law) * np.add.outer(*near)))
         reached = np.arange(span.count) - np.ceil(3 * np.sqrt(variances)).astype(np.int64)
-        rounding = _ROUNDING * span.step * math.sqrt(span.count) * (sf > 0)
+        rounding = _ROUNDING * span.top / 4  # which also holds what the lattices leave unreached
         first, second = (
             own.still(number, self.shared.count, axis.term)
             * (np.ravel(levels.max(axis=0).toarray()) == 1)
@@ -241,5 +242,9 @@ class TwoSums(Model):
         return self.shared.claim_of(self.shared.far_scales)
 
     def premium_alone(self, top: float) -> float:
-        rest = np.array([max(top - self.plain.sum(), top / 2)])
-        return self.shared.number.mean() * float(self.large_claim._stop_loss(rest)[0])
+        """That of one claim which passes all the terms, on top of a usual year."""
+        claim, number = self.large_claim, self.shared.number.mean()
+        offset = sum(term.y[-1] - term.slopes[-1] * term.x[-1] for _, term, _ in self.axes)
+        rest = max(top - offset - number * claim.mean(), top / 2)
+        is_endless = math.isinf(claim.support()[1])
+        return number * float(claim._stop_loss(np.array([rest]))[0]) if is_endless else 0.0

@@ -236,10 +236,8 @@ def inverted(
     unseen, doubt = _unseen(model, nodes, sf)
     if model.origin + nodes[-1] >= facts.support[1]:
         unseen = doubt = 0.0
-    unseen = min(
-        max(unseen, lost),
-        float(sf[-1]) * max(facts.support[1] - model.origin - nodes[-1], 0.0) + lost,
-    )
+    room = max(facts.support[1] - model.origin - nodes[-1], 0.0) if sf[-1] else 0.0
+    unseen = min(max(unseen, lost), float(sf[-1]) * room + lost)
     areas = tail_sums(widths * sf) + unseen
     smaller = np.minimum(areas, np.cumsum(widths * (1 - sf)) + 0.01 * areas * sf)
     errors += np.abs(tail_sums(widths * (raw - sf))) + 3 * COARSE.error * smaller + doubt + lost
