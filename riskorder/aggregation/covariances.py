@@ -14,7 +14,7 @@ from riskorder.aggregation.simulation.total import simulated_covariances
 from riskorder.aggregation.transform.policies import claim_columns
 from riskorder.dependence.base import Dependence
 from riskorder.dependence.elliptical import Elliptical, Gaussian
-from riskorder.dependence.occurrence import Occurrence
+from riskorder.dependence.occurrence import plain_copula
 from riskorder.dependence.ranked import Ranked
 from riskorder.inputs.correlations import MAX_WITHOUT_FACTOR
 from riskorder.numerics.elliptical import scores
@@ -46,7 +46,7 @@ def _integrated(risks: Marginals, dependence: Ranked) -> Callable[[], float] | N
     if len(risks) == 2:
         return lambda: dependence._covariance(risks[0], risks[1])
     if isinstance(risks, SizedPolicies) and claim_columns(risks, dependence):
-        inner = dependence.copula if isinstance(dependence, Occurrence) else dependence
+        inner = plain_copula(dependence)
         return _integrated(risks.at_their_means, inner)  # the sizes are independent
     factor = dependence._factor(len(risks))
     if isinstance(risks, Policies | SizedPolicies) and not (factor and isinstance(risks, Policies)):

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from fractions import Fraction
+from typing import TypeVar
 
 import attrs
 import numpy as np
@@ -34,6 +35,8 @@ from riskorder.risks.policies import Policies, indicators
 from riskorder.risks.sized_policies import SizedPolicies
 from riskorder.risks.transforms.functions import Piecewise
 from riskorder.values import array_key, cached_property
+
+_Given = TypeVar("_Given", bound=Dependence)
 
 
 def claim_ranks(risks: Sequence[Risk], what: str) -> ClaimRanks:
@@ -95,8 +98,7 @@ class Occurrence(Parametric):
         given = as_dependence("copula", copula)
         if not isinstance(given, Ranked):
             raise InvalidInputError(f"copula is {given!r}: it must be one such as Gaussian(0.2)")
-        own = given.copula if isinstance(given, Occurrence) else given
-        self._fill(copula=own, chances=np.zeros(0), gains=np.zeros(0, dtype=bool))
+        self._fill(copula=plain_copula(given), chances=np.zeros(0), gains=np.zeros(0, dtype=bool))
 
     @classmethod
     def _of(cls, copula: Dependence, claims: ClaimRanks) -> Occurrence:
@@ -218,3 +220,8 @@ class Occurrence(Parametric):
                 is_fixed.all() or (sum(~is_fixed) == 1 and chances[~is_fixed] == chances.min())
             )
         return bool(is_fixed.all() or at_most(chances.sum(), 1.0))
+
+
+def plain_copula(dependence: _Given) -> _Given | Ranked:
+    """The copula inside an `Occurrence`, or else the dependence itself."""
+    return dependence.copula if isinstance(dependence, Occurrence) else dependence

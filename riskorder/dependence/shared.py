@@ -152,6 +152,11 @@ class SharedClaims(Dependence):
         return losses
 
     @cached_property
+    def without_claims(self) -> Array:
+        """The risks in a year with no claim."""
+        return np.asarray(self.applied(np.zeros((1, len(self.terms))))[0])
+
+    @cached_property
     def example_sums(self) -> Array:
         """The columns' sums in some possible years, whose claims are all alike."""
         numbers = np.zeros(0) if self.number._accuracy.enclosed else self.number._quantile(_NUMBERS)

@@ -38,11 +38,10 @@ def by_name(small: Portfolio, large: Portfolio) -> Integers:
 def _law_numbers(small: Portfolio, large: Portfolio) -> Integers | None:
     """A number for each risk of both, shared by equal laws."""
     first, second = small._marginals, large._marginals
+    if isinstance(first, SizedPolicies) and isinstance(second, SizedPolicies):
+        first, second = first.policies, second.policies
     if isinstance(first, Policies) and isinstance(second, Policies):
         amounts, chances = np.hstack([Columns.of(first), Columns.of(second)])
-        return np.unique(amounts + 1j * chances, return_inverse=True)[1]
-    if isinstance(first, SizedPolicies) and isinstance(second, SizedPolicies):
-        amounts, chances = np.hstack([Columns.of(first.policies), Columns.of(second.policies)])
         return np.unique(amounts + 1j * chances, return_inverse=True)[1]
     if len(large) > (_MAX_LISTED if first.separate or second.separate else _MAX_COMPARED):
         return None

@@ -53,7 +53,7 @@ class GroupShock(Dependence):
 
     @property
     def unshifted(self) -> GroupShock:
-        return GroupShock(self.shock, self.marginals, self.grouping, 0 * self.offsets + 0.0)
+        return GroupShock(self.shock, self.marginals, self.grouping, np.zeros(self.offsets.shape))
 
     def __repr__(self) -> str:
         return f"{self.shock!r} over {len(np.unique(self.grouping.leaders)):,} groups"

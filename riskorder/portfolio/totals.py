@@ -39,17 +39,14 @@ def group_total(marginals: Marginals, group: Group, settings: Settings) -> Risk:
 def _under_a_shock(shocked: GroupShock, settings: Settings) -> Risk:
     """Each group's total acts as one risk."""
     marginals, grouping, shock = shocked.marginals, shocked.grouping, shocked.shock
-    if not shocked.is_listed:
-        totals = RiskList(
-            tuple(group_total(marginals, own, settings) for own in grouping.all_groups())
-        )
-        return total_under(totals, shock._fitted(totals), settings)
-    if isinstance(marginals, Policies):
+    if shocked.is_listed and isinstance(marginals, Policies):
         summands, others = _in_columns(marginals, grouping, settings)
     else:
         totals = RiskList(
             tuple(group_total(marginals, own, settings) for own in grouping.all_groups())
         )
+        if not shocked.is_listed:
+            return total_under(totals, shock._fitted(totals), settings)
         summands, others = Summands(np.zeros(0), np.zeros(0), LawColumns.of([])), list(totals)
     laws = summands.as_laws().joined(
         LawColumns.of([(own._atoms.values, own._atoms.probabilities) for own in others])

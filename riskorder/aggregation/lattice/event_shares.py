@@ -32,7 +32,8 @@ def event_shares(shared: SharedClaims, total: Risk, g: Distortion) -> Array:
     """For losses with no annual terms."""
     (sure, scales, _), number, pieces = shared.form, shared.count, TailPieces(g)
     plain = np.array([risk.mean() for risk in shared.marginals])
-    shares, plain = plain, plain - shared.applied(np.zeros((1, len(plain))))[0]
+    shares, plain = plain, plain - shared.without_claims
+    listed = len(shared.rows()[0])
     for top in tops(total, pieces, sure):
         masses, rows = shared.rows((scales, top * _CROSSINGS))
         sizes = as_typed(lambda own: own.sum(axis=1), rows := rows * scales, len(scales))[0]
@@ -46,7 +47,7 @@ def event_shares(shared: SharedClaims, total: Risk, g: Distortion) -> Array:
         claim = -sums.drop[:, 0] * sums.forward(tail_sums(jumps)[1:-1])
         sf = never_rising(sums.backward(-np.expm1(number.log_generating(claim)) / sums.drop[:, 0]))
         h, beyond = pieces.piece(sf)
-        if len(masses) == len(shared.rows()[0]):  # otherwise they stand for a continuous law
+        if len(masses) == listed:  # otherwise they stand for a continuous law
             warn_of_near_ties(sizes[sizes < top], step, sf, h)
         means = sums.means(
             sums.of_weights(h - beyond) * np.exp(number.others().log_generating(claim))

@@ -55,13 +55,12 @@ class TwoAnnualSums(Engine):
 
     def law(self, facts: Facts) -> Risk:
         model, method = self.model, "the joint transform of two sums"
-        model.some = (
-            max(float(risk.sf(start)) for risk, start in zip(self.marginals, model.starts)) or 1.0
-        )
+        starts = zip(self.marginals, model.shared.without_claims)
+        model.some = max(float(risk.sf(start)) for risk, start in starts) or 1.0
         return inverted(model, facts, self.settings.fineness, method, [model.large_claim])
 
     def shares(self, total: Risk, g: Distortion) -> Shares:
-        return np.asarray(self.model.starts + weighed(self.model, total, g)[0])
+        return np.asarray(self.model.shared.without_claims + weighed(self.model, total, g)[0])
 
 
 class SimulatedYears(Engine):

@@ -137,12 +137,8 @@ class TwoSums(Model):
 
     def __init__(self, shared: SharedClaims, fineness: float) -> None:
         self.shared, self.axes, self.fineness = shared, axes_of(shared), fineness
-        self.starts = shared.applied(np.zeros((1, len(shared.terms))))[0]
-        self.origin, self.extents = typed_sum(self.starts), functools.cache(self._reaches)
+        self.origin, self.extents = typed_sum(shared.without_claims), functools.cache(self._reaches)
         self.grain, self.unit = _grain_and_unit(shared, self.axes)
-
-    def step_near(self, wanted: float) -> float:
-        return max(self.grain * 2.0 ** math.ceil(math.log2(wanted / self.grain) - 1e-9), self.unit)
 
     def _reaches(self, top: float) -> list[float]:
         """How far each sum matters, for totals up to the top."""
@@ -187,7 +183,9 @@ class TwoSums(Model):
 
     @cached_property
     def plain(self) -> Array:
-        return np.asarray([risk.mean() for risk in self.shared.marginals] - self.starts)
+        return np.asarray(
+            [risk.mean() for risk in self.shared.marginals] - self.shared.without_claims
+        )
 
     def run(self, span: Span, start: float, nodes: Mask | None, floor: float) -> Run:
         pair = self._pair(span)
@@ -213,9 +211,7 @@ class TwoSums(Model):
         still = tail_sums(pair.by_total(pair.law * np.outer(first, second)))
         # With the atoms taken out, what is left must answer for a whole cell.
         variances = np.where(variances > 0, variances.clip(1), 0.0)
-        return LatticeNoise(
-            variances, 0.0, moved[reached.clip(0)] + rounding + self._inherited, still
-        )
+        return LatticeNoise(variances, moved[reached.clip(0)] + rounding + self._inherited, still)
 
     @cached_property
     def _inherited(self) -> float:
@@ -228,7 +224,7 @@ class TwoSums(Model):
         return self.shared.number.mean() * found
 
     def paid(self, span: Span, h: Array) -> Array:
-        pair, found = self._pair(span), np.zeros(len(self.starts))
+        pair, found = self._pair(span), np.zeros(len(self.shared.without_claims))
         for j in np.flatnonzero(scales := self.shared.form.scales).tolist():
             found[j] = pair.by_total(pair.joint(scales[j] * pair.rows[:, j]))[:-1] @ h
         for axis, sums in zip(self.axes, (pair.sums[0][:, None], pair.sums[1])):

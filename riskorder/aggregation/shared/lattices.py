@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import fft, ndimage, sparse, special
 
+from riskorder.aggregation.transform.spans import DAMPING
 from riskorder.numerics.counts import Count
 from riskorder.numerics.lagrange import lagrange_weights
 from riskorder.numerics.lattice import whole_steps
@@ -17,7 +18,6 @@ from riskorder.risks.base import Risk
 from riskorder.risks.transforms.functions import Polyline
 
 MARGIN = 48  # points below 0, within which the ripples of Lagrange's weights die out
-_DAMPING = 6.5  # as in `transform.spans`
 _FINE, _FINE_CELLS = 32, 128  # parts of a cell, in the first cells: they hold all but a few claims
 _KINK_TAIL = 1e-4  # the years near a knot are taken to have no more claims than those this rare
 
@@ -37,7 +37,7 @@ class SumLattice:
     ) -> None:
         """A claim has these `amounts` with these `masses`. Each is shared among `order` points."""
         self.step, self.count, self.amounts, self.masses = step, count, amounts, masses
-        self.rate, self.size = _DAMPING / count, fft.next_fast_len(2 * count + MARGIN, real=True)
+        self.rate, self.size = DAMPING / count, fft.next_fast_len(2 * count + MARGIN, real=True)
         below, self.fractions = whole_steps(amounts.clip(max=step * (count + 2)), step)
         offsets = np.arange(order) + 1 - order // 2
         weights = lagrange_weights(offsets.astype(np.float64), self.fractions).T

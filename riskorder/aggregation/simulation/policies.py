@@ -24,7 +24,7 @@ from riskorder.aggregation.transform.policies import PolicyBlocks, claim_columns
 from riskorder.aggregation.transform.spans import Span
 from riskorder.dependence.base import Dependence
 from riskorder.dependence.elliptical import Elliptical
-from riskorder.dependence.occurrence import Occurrence
+from riskorder.dependence.occurrence import Occurrence, plain_copula
 from riskorder.errors import TooLargeError
 from riskorder.numerics.elliptical import scores
 from riskorder.numerics.lattice import typed_sum
@@ -80,7 +80,7 @@ def _normals(count: int, draws: int, rng: np.random.Generator) -> Array:
 
 class BookSimulator:
     def __init__(self, marginals: Policies | SizedPolicies, dependence: Dependence) -> None:
-        copula = dependence.copula if isinstance(dependence, Occurrence) else dependence
+        copula = plain_copula(dependence)
         assert isinstance(copula, Elliptical) and copula._sectors
         self.sectors, self.df = copula._sectors.as_sectors or copula._sectors, copula._df
         is_sized = isinstance(marginals, SizedPolicies)

@@ -38,7 +38,7 @@ from riskorder.aggregation.simulation.policies import BookSimulator
 from riskorder.aggregation.simulation.sequences import sobol_points
 from riskorder.dependence.base import Dependence
 from riskorder.dependence.elliptical import Elliptical
-from riskorder.dependence.occurrence import Occurrence
+from riskorder.dependence.occurrence import Occurrence, plain_copula
 from riskorder.distortions.base import Distortion
 from riskorder.errors import AccuracyWarning, warn
 from riskorder.numerics.elliptical import symmetric_root
@@ -106,7 +106,7 @@ def risk_draws(copula: Elliptical, risks: Marginals) -> Iterator[_Draws]:
 
 def sector_draws(dependence: Dependence, risks: Policies | SizedPolicies) -> Iterator[_Draws]:
     """The sectors take the place of the risks, and their factors that of the scores."""
-    copula = dependence.copula if isinstance(dependence, Occurrence) else dependence
+    copula = plain_copula(dependence)
     assert isinstance(copula, Elliptical) and copula._sectors
     split, rng = _Split.of(copula._sectors.table), np.random.default_rng(0)
     moved: Dependence = copula._with(sectors := attrs.evolve(copula._sectors, table=split.matrix))

@@ -28,7 +28,7 @@ from riskorder.values import cached_property
 
 _EXACT, _MOST_EXACT = 48, 160  # the largest amounts that keep their own rows; or all, if so few
 _GRID_RATIO = 1.05  # a cubic is then right to 3e-6 for the fourth power
-_FEW_VALUES, _MOST_ATOMS = 16, 4_000_000  # of a severity that is kept exact; and of all its claims
+FEW_VALUES, _MOST_ATOMS = 16, 4_000_000  # of a severity that is kept exact; and of all its claims
 _WIDE = 100  # cells that a claim must span for a cell's start to stand for its mean
 
 
@@ -72,7 +72,7 @@ class Severity:
 
     def __init__(self, law: Risk) -> None:
         table = table_of(law)
-        self.law, self.table = law, table if table and len(table.values) <= _FEW_VALUES else None
+        self.law, self.table = law, table if table and len(table.values) <= FEW_VALUES else None
         self.end = law.support()[1] if table else law._exceeded_with(1e-40)
         far = law._isf(np.geomspace(1e-14, 1e-40, 200))
         self.edges = edges = np.unique(np.r_[0.0, edges_of(law), far, self.end].clip(0, self.end))

@@ -134,11 +134,11 @@ class SectorRisks(_MixtureEngine):
         if not (found := self._by_sector) or not risks.has_finite_means:
             return None
         factor, labels = found
-        kinds = np.unique(factor.kinds(np.arange(len(risks))) + 1j * labels, return_inverse=True)[1]
         if isinstance(risks, Policies) or (
             isinstance(risks, SizedPolicies) and len(risks) > SMALL_GROUP
         ):
             return None
+        kinds = np.unique(factor.kinds(np.arange(len(risks))) + 1j * labels, return_inverse=True)[1]
         members, starts = risks.alike(kinds.astype(np.float64))
         runs = [run.tolist() for run in np.split(members, starts[1:])]
         if 50 * len(runs) > _MOST_WORK or any(

@@ -46,8 +46,7 @@ class LatticeNoise(NamedTuple):
     """What a lattice does to the total, in each cell."""
 
     variances: Array  # at most, in squared cells
-    slip: float = 0.0  # a further error of a premium, for each unit of the survival probability
-    offset: Array | float = 0.0  # and any other
+    offset: Array | float = 0.0  # any further error of a premium
     still: Array | float = 0.0  # the part of the mass, from each point on, that no noise moves
 
 
@@ -58,6 +57,7 @@ class Model(abc.ABC):
     low = 0.0  # no total that matters is lower
     some = 1.0  # about the chance that it is above its lowest value, if the facts do not say
     unit = 0.0  # of a lattice on which nothing is spread, if there is one
+    grain = 0.0  # steps are this times a power of two; by default the unit, or else 1
     tolerance = 5e-5  # of survival probabilities
     accurate, deepest = 1e-8, 1e-10  # to which that applies, and to which they are followed
 
@@ -83,8 +83,8 @@ class Model(abc.ABC):
 
     def step_near(self, wanted: float) -> float:
         """Steps are powers of two apart, so that the lattices of two stretches share their join."""
-        power = 2.0 ** math.ceil(math.log2(wanted / (self.unit or 1.0)) - 1e-9)
-        return self.unit * max(power, 1.0) if self.unit else power
+        grain = self.grain or self.unit or 1.0
+        return max(grain * 2.0 ** math.ceil(math.log2(wanted / grain) - 1e-9), self.unit)
 
     def span(self, top: float, cells: float) -> Span:
         return Span.over(self.low, top, self.step_near((top - self.low) / cells))
@@ -97,7 +97,7 @@ class _Stretch(NamedTuple):
 
     def gaps(self) -> Array:
         """How far the noise can move the premium at each point. It acts only within its reach."""
-        span, sf, (variances, slip, offset, still) = self
+        span, sf, (variances, offset, still) = self
         moved = np.append(1.0, sf) - still
         cells, padded = np.arange(len(sf)), np.append(moved, max(2 * moved[-1] - moved[-2], 0.0))
         reach = np.ceil(3 * np.sqrt(variances)).astype(np.int64) + 1
@@ -108,7 +108,7 @@ class _Stretch(NamedTuple):
             atoms = np.abs(np.diff(np.asarray(still), append=0.0))
             spreading += np.minimum(atoms[:-1], atoms[1:]) / 2
         rounding = _ROUNDING * np.sqrt(len(sf)) * (sf > 0)
-        return np.asarray(span.step * (spreading + rounding) + slip * sf + offset)
+        return np.asarray(span.step * (spreading + rounding) + offset)
 
 
 def _refined(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from riskorder.aggregation.transform.books import ClaimBlock
-from riskorder.aggregation.transform.claims import ClaimKinds, Severity
+from riskorder.aggregation.transform.claims import FEW_VALUES, ClaimKinds
 from riskorder.aggregation.transform.mixtures import OneFactor
 from riskorder.dependence.base import Dependence
 from riskorder.dependence.factors.base import COARSE, Factor
@@ -69,8 +69,8 @@ class PolicyBlocks:
         table, distinct, self.unit = table_of(severity), np.unique(amounts[firsts]), 0.0
         if (
             table
-            and len(table.values) * len(distinct) <= _MOST_PRODUCTS
-            and Severity(severity).table
+            and (size := len(table.values)) <= FEW_VALUES
+            and size * len(distinct) <= _MOST_PRODUCTS
         ):
             lattice = find_lattice(np.outer(distinct, table.values).ravel())
             self.unit = lattice.step if lattice else 0.0

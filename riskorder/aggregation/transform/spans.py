@@ -16,7 +16,7 @@ from riskorder.numerics.types import Array, Complexes, Integers
 from riskorder.values import cached_property
 
 # Then 2e-6 of a tail wraps around, and rounding grows by a factor of 700.
-_DAMPING = 6.5
+DAMPING = 6.5
 _MOST_KEPT = 2**22  # complex numbers in a table that is kept: 64 MB
 _FFT_COST = 30  # for each point, in multiplications of a dense matrix product
 
@@ -41,7 +41,7 @@ class Span(SurvivalSums, _Keeping):
     """`count` cells of one `step`, from the point `first`, which is 0 unless there are gains."""
 
     def __init__(self, step: float, first: int, count: int) -> None:
-        super().__init__(count, _DAMPING)
+        super().__init__(count, DAMPING)
         self.step, self.first = step, first
 
     @classmethod

@@ -20,7 +20,7 @@ from riskorder.dependence.extremes import (
     MutuallyExclusive,
 )
 from riskorder.dependence.mixture import DependenceMixture
-from riskorder.dependence.occurrence import Occurrence
+from riskorder.dependence.occurrence import Occurrence, plain_copula
 from riskorder.dependence.quadrants import scan
 from riskorder.dependence.shared import SharedClaims
 from riskorder.dependence.shock import CommonShock
@@ -127,7 +127,7 @@ def occurrences(a: Dependence, b: Dependence, risks: Sequence[Risk]) -> Outcome:
         return Miss("a claim is a gain for one of the risks")
     if not tie(fitted[0].chances, fitted[-1].chances).all():
         return Miss("the chances of a claim differ")
-    first, second = (own.copula if isinstance(own, Occurrence) else own for own in (a, b))
+    first, second = plain_copula(a), plain_copula(b)
     claims = indicators(fitted[0].chances * Marginals.of(risks).varying)
     if not (proof := RULES.prove(first, second, claims)):
         return Miss(f"{first!r} is not known to precede {second!r}", 2)

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from riskorder.aggregation.transform.policies import claim_columns
-from riskorder.dependence.occurrence import Occurrence
+from riskorder.dependence.occurrence import Occurrence, plain_copula
 from riskorder.dependence.parametric import Parametric
 from riskorder.numerics.types import Integers
 from riskorder.orders import pairing
@@ -79,7 +79,7 @@ def _occurrences(layout: Layout, policies: Policies) -> Layout | None:
             return None
         if isinstance(own, Occurrence) and not is_sized:
             return None
-        linked.append(group._replace(dependence=own.copula if isinstance(own, Occurrence) else own))
+        linked.append(group._replace(dependence=plain_copula(own)))
     grouping = Grouping.of(layout.leaders, linked)
     if is_sized and not grouping.alone[grouping.unlinked].all():
         return None

@@ -32,7 +32,7 @@ def _has_one_copula(match: Match) -> bool:
 
 def _leaves_the_sizes_free(match: Match, members: tuple[int, ...], copula: Dependence) -> bool:
     """Given which claims occur, the risks are then independent, and still ordered one by one."""
-    sides = [own.marginals.take(np.array(members)) for own in (match.a, match.b)]
+    sides = (own.marginals.take(np.array(members)) for own in (match.a, match.b))
     return (
         isinstance(copula, Occurrence)
         and not copula.gains.any()
