@@ -14,18 +14,35 @@ _BLOCK = 128  # terms that are added plainly, with as many roundings
 _LONG = 2**15  # floats that fit the cache; a longer sum goes in blocks
 
 
-def running_sum(terms: Array, *, overwrite: bool = False) -> Array:
-    """Cumulative sums, good to `summation_error` however many terms there are."""
+def pieces_of(count: int, width: int = 1) -> list[slice]:
+    """Slices of `count` rows, each of this width, that stay in the cache.
+
+    A temporary array of the whole length would need fresh memory from the system, which takes
+    longer than most arithmetic on it.
+    """
+    rows = max(_LONG // width, 1)
+    return [slice(i, min(i + rows, count)) for i in range(0, count, rows)]
+
+
+def running_sum(terms: Array, out: Array | None = None) -> Array:
+    """Cumulative sums, good to `summation_error` however many terms there are.
+
+    `out` may be the terms themselves.
+    """
     if len(terms) <= _LONG:
         sums = np.cumsum(terms)
         if len(sums) > 4 and np.isfinite(sums[-1]):
             added = sums[1:] - sums[:-1]
             sums[1:] += np.cumsum((sums[:-1] - (sums[1:] - added)) + (terms[1:] - added))
-        return sums
-    sums = terms if overwrite else np.empty(len(terms))
+        if out is None:
+            return sums
+        out[:] = sums
+        return out
+    sums = np.empty(len(terms)) if out is None else out
     whole = len(terms) - len(terms) % _BLOCK
+    for piece in pieces_of(whole):  # NumPy copies what it both reads and writes
+        np.cumsum(terms[piece].reshape(-1, _BLOCK), axis=1, out=sums[piece].reshape(-1, _BLOCK))
     blocks = sums[:whole].reshape(-1, _BLOCK)
-    np.cumsum(terms[:whole].reshape(-1, _BLOCK), axis=1, out=blocks)
     blocks[1:] += running_sum(blocks[:-1, -1])[:, None]
     sums[whole:] = sums[whole - 1] + np.cumsum(terms[whole:])
     return sums
@@ -37,9 +54,8 @@ def tail_sums(terms: Array) -> Array:
 
 
 def sum_of_products(first: Array, second: Array) -> float:
-    """Summed in pairs, unlike `np.dot`, and in pieces that stay in the cache."""
-    pieces = (slice(i, i + _LONG) for i in range(0, len(first), _LONG))
-    return float(np.sum([np.sum(first[piece] * second[piece]) for piece in pieces]))
+    """Summed in pairs, unlike `np.dot`."""
+    return float(np.sum([np.sum(first[piece] * second[piece]) for piece in pieces_of(len(first))]))
 
 
 def summation_error(count: int) -> float:
@@ -71,12 +87,12 @@ def distinct(
 ) -> tuple[Array, Integers | None]:
     """Sorted values with near-equal ones merged, and where each run starts (None: no runs)."""
     apart = np.empty(max(len(ordered) - 1, 0), dtype=bool)
-    for i in range(0, len(apart), _LONG):
-        part = ordered[i : i + _LONG + 1]
+    for piece in pieces_of(len(apart)):
+        part = ordered[piece.start : piece.stop + 1]
         work = np.abs(part[1:])
         work *= -drift
         work += part[1:]
-        np.greater(work - shift if shift else work, part[:-1], out=apart[i : i + _LONG])
+        np.greater(work - shift if shift else work, part[:-1], out=apart[piece])
     if apart.all():
         return ordered, None
     starts = np.flatnonzero(np.concatenate([[True], apart]))

@@ -127,6 +127,15 @@ def multiples_of(step: float, indices: NDArray[Any]) -> Array:
     return (_decimal_lattice(np.array([step])) or Lattice(step)).values(indices)
 
 
+def run_of_multiples(step: float, first: int, count: int) -> Array:
+    """The same for consecutive indices."""
+    numerator, denominator = _decimal_lattice(np.array([step])) or Lattice(step)
+    values = np.arange(first, first + count, 1.0)
+    values *= numerator
+    values /= denominator
+    return values
+
+
 def whole_steps(values: Array, step: float) -> tuple[Array, Array]:
     """The lattice point at or below each value, in steps, and the fraction of a step left."""
     multiples = values / step

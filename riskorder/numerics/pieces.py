@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from riskorder.numerics.atoms import pieces_of
 from riskorder.numerics.convolution import convolve
 from riskorder.numerics.types import Array
 
@@ -24,7 +25,8 @@ class Piece(NamedTuple):
     excess: float
 
     def head_moment(self) -> float:
-        return float(self.masses @ np.arange(float(len(self.masses))))
+        pieces = pieces_of(len(self.masses))
+        return math.fsum(self.masses[at] @ np.arange(at.start, at.stop, 1.0) for at in pieces)
 
     def plus(self, other: Piece) -> Piece:
         """The independent sum. Nothing is subtracted, so the tail stays accurate."""

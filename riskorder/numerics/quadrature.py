@@ -13,7 +13,7 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
 from riskorder.errors import ConvergenceError
-from riskorder.numerics.atoms import tail_sums
+from riskorder.numerics.atoms import pieces_of, tail_sums
 from riskorder.numerics.types import EPS, Array, Function, Integers, Mask
 
 #: The relative error that results are promised to.
@@ -194,29 +194,30 @@ def _cell_rule(cells: int) -> Array:
     return np.asarray((weights / 2 @ chebyshev.chebvander(x, _DEGREE) @ _TO_SERIES).T)
 
 
-def smooth_cell_means(f: Function, edges: Array) -> tuple[Array, Mask]:
-    """The means of a monotone f over equal cells where a polynomial follows it, and the rest.
+def smooth_cell_means(f: Function, edge: Callable[[Integers], Array], means: Array) -> Mask:
+    """Fill in the means of a monotone f over equal cells where a polynomial follows it.
 
+    `edge` gives the starts of the cells with some numbers. Returns which cells are left.
     One panel serves hundreds of cells, so a slow f costs little on a long lattice.
     """
-    count = len(edges) - 1
-    means, rough = np.empty(count), np.ones(count, dtype=bool)
+    count = len(means)
+    rough = np.ones(count, dtype=bool)
     for cells in _PANEL_CELLS:
         whole = count - count % cells
         panels = np.flatnonzero(rough[:whole:cells])
         if not len(panels):
             continue
-        low, high = edges[panels * cells], edges[(panels + 1) * cells]
+        low, high = edge(panels * cells), edge((panels + 1) * cells)
         values = f((low[:, None] + (high - low)[:, None] * _FRACTIONS).ravel())
         values = values.reshape(len(panels), -1)
         smooth = np.abs(values @ _RULE[:, 1:]).max(axis=1) <= 1e-12 * values.min(axis=1) + 1e-300
         # Measured from the first value, so that a flat stretch stays exactly flat.
-        first = values[smooth, :1]
-        found = (values[smooth] - first) @ _cell_rule(cells)
-        found += first
-        means[:whole].reshape(-1, cells)[panels[smooth]] = found
-        rough[:whole].reshape(-1, cells)[panels[smooth]] = False
-    return means, rough
+        panels, first, rule = panels[smooth], values[smooth, :1], _cell_rule(cells)
+        rises = values[smooth] - first
+        for some in pieces_of(len(panels), cells):
+            means[:whole].reshape(-1, cells)[panels[some]] = first[some] + rises[some] @ rule
+        rough[:whole].reshape(-1, cells)[panels] = False
+    return rough
 
 
 def _doubling_edges(f: Function, start: float, centre: float, end: float) -> Array:

@@ -5,9 +5,10 @@ import math
 import numpy as np
 from scipy import fft
 
+from riskorder.numerics.atoms import pieces_of
 from riskorder.numerics.types import EPS, Array, Complexes, Integers
 
-_STRIDE = 8  # measured: more transforms side by side no longer fit the cache
+_STRIDES = 64, 32, 16, 8  # measured: fewer transforms side by side gain nothing, nor do more
 
 
 def rotations(indices: Integers, frequencies: Integers, size: int) -> Complexes:
@@ -41,15 +42,50 @@ def jump_exponent(
     return result, error
 
 
-def sparse_irfft(frequencies: Integers, spectrum: Complexes, size: int) -> Array:
-    """The inverse real FFT of a spectrum that is 0 at all other frequencies.
+def _stride(frequencies: Integers, size: int) -> int:
+    """The most by which a transform can be shortened, and still hold these frequencies."""
+    highest = int(frequencies.max(initial=0))
+    return next((s for s in _STRIDES if not size % s and highest < size // s // 2), 1)
 
-    If those are all low, every eighth point comes from one short transform. SciPy does eight of
-    them side by side in a third of the time.
+
+def sparse_rfft(work: Array, frequencies: Integers) -> Complexes:
+    """The real FFT of `work`, which is overwritten, at these frequencies.
+
+    If they are all low, every k-th point goes into one of k short transforms, and the FFT's last
+    steps are taken only where they are needed. SciPy does the short ones side by side in half the
+    time. Taken in pairs, as real and imaginary parts, they also need no new memory.
     """
-    is_low = not size % _STRIDE and frequencies.max(initial=0) < size // _STRIDE**2
-    stride = _STRIDE if is_low else 1
-    work = np.zeros((size // stride // 2 + 1, stride), dtype=np.complex128)
-    turns = np.exp(2j * math.pi / size * np.outer(frequencies, range(stride))) if is_low else 1.0
-    work[frequencies] = spectrum[:, None] / stride * turns
-    return np.asarray(fft.irfft(work, size // stride, axis=0).ravel())
+    size = len(work)
+    if (stride := _stride(frequencies, size)) == 1:
+        return np.asarray(fft.rfft(work)[frequencies])
+    pairs = fft.fft(work.view(np.complex128).reshape(-1, stride // 2), axis=0, overwrite_x=True)
+    spectrum = np.empty(len(frequencies), dtype=np.complex128)
+    for piece in pieces_of(len(frequencies), 2 * stride):
+        own = frequencies[piece]
+        parts = np.array([pairs[own].T, pairs[-own].conj().T])
+        while half := parts.shape[1] // 2:
+            parts = parts[:, :half] + np.exp(-4j * math.pi * half / size * own) * parts[:, half:]
+        even, odd = (parts[0, 0] + parts[1, 0]) / 2, (parts[0, 0] - parts[1, 0]) / 2j
+        spectrum[piece] = even + np.exp(-2j * math.pi / size * own) * odd
+    return spectrum
+
+
+def sparse_irfft(frequencies: Integers, spectrum: Complexes, work: Array) -> Array:
+    """The steps of `sparse_rfft` in reverse, for a spectrum that is 0 at all other frequencies."""
+    size = len(work)
+    if (stride := _stride(frequencies, size)) == 1:
+        whole = np.zeros(size // 2 + 1, dtype=np.complex128)
+        whole[frequencies] = spectrum
+        return np.asarray(fft.irfft(whole, size))
+    pairs = work.view(np.complex128).reshape(-1, stride // 2)
+    pairs[:] = 0.0
+    for piece in pieces_of(len(frequencies), 2 * stride):
+        own = frequencies[piece]
+        even = np.where(own, spectrum[piece], spectrum[piece].real / 2) / stride
+        odd = np.exp(2j * math.pi / size * own) * even
+        parts = np.array([[even + 1j * odd], [even - 1j * odd]])
+        while (half := parts.shape[1]) < stride // 2:
+            parts = np.hstack([parts, np.exp(4j * math.pi * half / size * own) * parts])
+        pairs[own] += parts[0].T
+        pairs[-own] += parts[1].T.conj()
+    return np.asarray(fft.ifft(pairs, axis=0, overwrite_x=True).view(np.float64).ravel())

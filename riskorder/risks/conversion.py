@@ -168,6 +168,7 @@ def _from_frozen(dist: Any, stats: Any) -> Risk:
     builtin, given, loc, scale = _parameters(dist, stats)
     if builtin == "vonmises":  # SciPy repeats it along the line, where its cdf runs past 1
         return _from_frozen(stats.vonmises_line(**given, loc=loc, scale=scale), stats)
+    is_plain = all(type(value) in (int, float) for value in given.values())
     if builtin in _FAMILIES or builtin in _COUNTS:
         given = {shape: as_number(shape, value, finite=False) for shape, value in given.items()}
     if builtin in _FAMILIES:
@@ -180,7 +181,8 @@ def _from_frozen(dist: Any, stats: Any) -> Risk:
         return DiscreteRisk(family.xk, family.pk) + loc
     if is_discrete:
         count = _COUNTS[builtin](**given) if builtin in _COUNTS else None
-        law = integer_law(family(**given) if loc or count else dist, _describe(dist), count, key)
+        unmoved = family(**given) if loc or (count and not is_plain) else dist  # freezing is slow
+        law = integer_law(unmoved, _describe(dist), count, key)
         return law + loc if loc else law
     return ScipyRisk(dist, _describe(dist), key)
 

@@ -31,8 +31,9 @@ from riskorder.values import array_key, cached_property
 
 def _cumulative(masses: Array) -> Array:
     """Running sums of the masses, from exactly 0 to exactly 1."""
-    sums = running_sum(np.append(0.0, masses), overwrite=True)
-    sums[-1] = 1.0
+    sums = np.empty(len(masses) + 1)
+    running_sum(masses, out=sums[1:])
+    sums[0], sums[-1] = 0.0, 1.0
     return np.minimum(sums, 1.0, out=sums)
 
 
@@ -194,7 +195,7 @@ class DiscreteRisk(KernelRisk):
         slices[0] = 0.0
         np.subtract(falling[:-1], falling[1:], out=slices[1:])
         slices *= self._above[:0:-1]
-        return running_sum(slices, overwrite=True)[::-1]
+        return running_sum(slices, out=slices)[::-1]
 
     @cached_property
     def _partial_means(self) -> Array:

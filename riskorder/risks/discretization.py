@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import contextlib
 import math
 from typing import NamedTuple
@@ -9,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from riskorder.errors import ConvergenceError, InvalidInputError, TooLargeError
-from riskorder.numerics.atoms import masses_between, never_rising
+from riskorder.numerics.atoms import masses_between, never_rising, pieces_of
 from riskorder.numerics.lattice import multiples_of, whole_steps
 from riskorder.numerics.pieces import Piece
 from riskorder.numerics.quadrature import flat, gauss_cells, integrate, smooth_cell_means
-from riskorder.numerics.types import Array
+from riskorder.numerics.types import Array, Integers
 from riskorder.risks.base import Risk, has_finite_mean, is_a
 from riskorder.risks.discrete import DiscreteRisk, from_atoms, table_of
 
@@ -91,15 +92,20 @@ def _areas(risk: Risk, low: Array, high: Array, right: bool) -> Array:
     return areas
 
 
-def _cell_means(risk: Risk, edges: Array, right: bool) -> Array:
-    """The mean of the survival function, or of the cdf, over each of some equal cells."""
-    means, rough = np.empty(len(edges) - 1), np.ones(len(edges) - 1, dtype=bool)
+def _fill_cell_means(
+    means: Array, risk: Risk, origin: float, step: float, first: int, right: bool
+) -> None:
+    """The mean of the survival function, or of the cdf, over each cell from the `first` on."""
+
+    def edge(cells: Integers) -> Array:
+        return origin + step * (first + cells)
+
+    rough = np.ones(len(means), dtype=bool)
     if not risk._accuracy.enclosed:
-        means, rough = smooth_cell_means(risk._sf if right else risk._cdf, edges)
+        rough = smooth_cell_means(risk._sf if right else risk._cdf, edge, means)
     if (at := np.flatnonzero(rough)).size:
-        widths = edges[at + 1] - edges[at]
-        means[at] = _areas(risk, edges[at], edges[at + 1], right) / widths
-    return means
+        low, high = edge(at), edge(at + 1)
+        means[at] = _areas(risk, low, high, right) / (high - low)
 
 
 def _excess(risk: Risk, edge: float, below: float) -> float:
@@ -117,32 +123,34 @@ def spread(risk: Risk, left: LeftEnd, origin: float, step: float, top: int) -> P
     if table := table_of(risk):
         return _spread_atoms(table, origin, step, top)
     count = int(min(top, (max(risk._horizon[1], origin) - origin) / step + 2))
-    edges = np.arange(count + 1.0)
-    edges *= step
-    edges += origin
+    cells, edge = range(count + 1), lambda k: origin + step * k
     # The lattice law's cdf is the mean of the true one over each cell, read from the nearer tail.
-    half = min(max(int(np.searchsorted(edges, risk._median, "right")) - 1, 0), count)
-    lumped = min(int(np.searchsorted(edges, left.cut)), count) if left.mass else 0
-    cdf, sf = np.empty(half), np.empty(count - half)
-    cdf[lumped:] = _cell_means(risk, edges[min(lumped, half) : half + 1], right=False)
-    sf[max(lumped - half, 0) :] = _cell_means(risk, edges[max(lumped, half) :], right=True)
+    half = min(max(bisect.bisect_right(cells, risk._median, key=edge) - 1, 0), count)
+    lumped = min(bisect.bisect_left(cells, left.cut, key=edge), count) if left.mass else 0
+    masses = np.zeros(count + 1)  # first the means, and then their differences
+    cdf, sf = masses[:half], masses[half:-1]
+    _fill_cell_means(cdf[lumped:], risk, origin, step, lumped, right=False)
+    _fill_cell_means(sf[max(lumped - half, 0) :], risk, origin, step, max(lumped, half), right=True)
     if lumped:  # up to the cut the cdf is one step, from 0 to the lumped mass
-        ends = np.minimum(edges[1 : lumped + 1], left.cut)
-        areas = left.mass * np.maximum(ends - np.maximum(edges[:lumped], left.start), 0.0)
-        rest = _areas(risk, ends[-1:], edges[lumped : lumped + 1], right=lumped > half)[0]
+        edges = edge(np.arange(lumped + 1))
+        ends = np.minimum(edges[1:], left.cut)
+        areas = left.mass * np.maximum(ends - np.maximum(edges[:-1], left.start), 0.0)
+        rest = _areas(risk, ends[-1:], edges[-1:], right=lumped > half)[0]
         if lumped > half:
             sf[0] = (ends[-1] - edges[half] - areas[-1] + rest) / step
         else:
             areas[-1] += rest
         cdf[:lumped] = areas[:half] / step
     cdf, sf = np.maximum.accumulate(np.clip(cdf, 0.0, 1.0)), never_rising(sf)
+    below = origin + step * (half - float(cdf.sum()) + float(sf.sum()))
     across = masses_between(np.append(cdf, 1 - sf[:1]), np.append(1 - cdf, sf[:1]))
-    masses = np.concatenate([across[:-1], sf[:-1] - sf[1:], sf[-1:] if len(sf) else across[-1:]])
+    for piece in reversed(pieces_of(len(sf))):  # from the top, where the survival is 0
+        own = masses[half + piece.start : half + piece.stop + 1]
+        own[1:] = own[:-1] - own[1:]
+    masses[: half + 1] = across[: half + 1]
     if count < top:
         return Piece(masses, top, 0.0, 0.0)
-    below = origin + step * (half - float(cdf.sum()) + float(sf.sum()))
-    excess = _excess(risk, float(edges[-1]), below)
-    return Piece(masses[:-1], top, float(masses[-1]), excess / step)
+    return Piece(masses[:-1], top, float(masses[-1]), _excess(risk, edge(count), below) / step)
 
 
 def _spread_atoms(risk: DiscreteRisk, origin: float, step: float, top: int) -> Piece:

@@ -9,14 +9,13 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from scipy import fft
 
 from riskorder.aggregation.fourier import DampedTransform
 from riskorder.aggregation.lattice.grids import Noise
-from riskorder.numerics.atoms import tail_sums
+from riskorder.numerics.atoms import pieces_of, tail_sums
 from riskorder.numerics.counts import Count, PanjerCount
 from riskorder.numerics.pieces import Piece
-from riskorder.numerics.spectra import sparse_irfft
+from riskorder.numerics.spectra import sparse_irfft, sparse_rfft
 from riskorder.numerics.types import EPS, Array, Complexes, Integers
 
 # Less padding than usual saves a quarter of the time. Then 1e-5 of the tail wraps around.
@@ -24,6 +23,7 @@ DAMPING, _PADDING = 7.5, 1.5
 #: From this many terms on, the window starts above 0, and rounding needs more care.
 MANY_TERMS = 200
 _FFT_ROUNDING = 20  # in units of the last place
+_NEGLIGIBLE = -50.0  # the logarithm of a transform that is lost in that rounding
 
 
 class DampedSum(DampedTransform):
@@ -33,33 +33,48 @@ class DampedSum(DampedTransform):
         super().__init__(top, DAMPING, _PADDING)
         self.start, self.top = start, top
         self.lift = self.rate * start  # undoes the damping up to the start
+        self._work = np.empty(self.size)  # for every transform, since fresh memory is slow
 
-    def _transform(self, weights: Array, first: int) -> Complexes:
-        work, stop = np.zeros(self.size), first + len(weights)
+    def _transform(self, weights: Array, first: int, live: Integers) -> Complexes:
+        work, stop = self._work, first + len(weights)
+        work[:first] = work[stop:] = 0.0
         np.multiply(weights, self.factors[first:stop], out=work[first:stop])
-        return np.asarray(fft.rfft(work, overwrite_x=True))
+        return sparse_rfft(work, live)
+
+    def _may_live(self, piece: Piece, count: Count) -> Integers:
+        """The frequencies below one from which this term alone makes the product negligible.
+
+        By summation by parts, the masses above 0 add at most their variation over |1 - z| to the
+        modulus of a claim's generating function.
+        """
+        masses, highest = piece.masses[1:], self.size // 2
+        steps = (np.diff(masses[at.start : at.stop + 1]) for at in pieces_of(len(masses)))
+        variation = sum(np.abs(own).sum() for own in steps) + masses[:1].sum() + masses[-1:].sum()
+        stops = np.geomspace(1, highest, 50).astype(np.int64)
+        moduli = piece.masses[0] + variation / np.abs(np.expm1(self.log_roots(stops)))
+        is_dead = count.cumulant(np.log(moduli.clip(EPS, 1.0))) <= _NEGLIGIBLE - self.lift
+        return np.arange(stops[is_dead].min(initial=highest) + 1)
 
     def _by_parts(self, piece: Piece, live: Integers) -> Complexes:
         """The generating function less 1, with relative accuracy at low frequencies."""
         turn = np.expm1(self.log_roots(live))
-        sums = self._transform(tail_sums(piece.masses[1:]), 0)[live]
+        sums = self._transform(tail_sums(piece.masses[1:]), 0, live)
         return np.asarray(turn * sums - piece.beyond)
 
     def of_sum(self, terms: Iterable[tuple[Piece, Count, float]]) -> tuple[Piece, Noise]:
         """The sum of a `Count` of each piece. The last entry is the count's true mean."""
         live: Any = None
-        logs: Any = 0.0
+        logs = np.zeros(0, dtype=np.complex128)
         mean = rounding = log_none_beyond = 0.0
         for piece, count, expected in terms:
             # Working with the share that is not 0 keeps rare claims accurate.
             share = float(piece.masses[1:].sum()) + piece.beyond
-            own = self._transform(piece.masses[1:], 1)[slice(None) if live is None else live]
-            own -= share
-            own = count.log_generating(own)
-            kept = np.flatnonzero(
-                (own.real if live is None else own.real + logs.real) > -50 - self.lift
-            )
-            live, logs = (kept, 0.0) if live is None else (live[kept], logs[kept])
+            if live is None:
+                live = self._may_live(piece, count)
+                logs = np.zeros(len(live), dtype=np.complex128)
+            own = count.log_generating(self._transform(piece.masses[1:], 1, live) - share)
+            kept = np.flatnonzero(own.real + logs.real > _NEGLIGIBLE - self.lift)
+            live, logs = live[kept], logs[kept]
             if not isinstance(count, PanjerCount):
                 logs, rounding = logs + own[kept], rounding + _FFT_ROUNDING + expected
             elif expected * share > MANY_TERMS:
@@ -80,7 +95,7 @@ class DampedSum(DampedTransform):
         spectrum = np.expm1(logs) if rare else np.exp(logs + self.lift)
         rounding += 4 * float(np.abs(spectrum * logs).max(initial=0.0))
         rounding += _FFT_ROUNDING * (4 * largest if rare else 1.0)
-        work = sparse_irfft(live, spectrum, self.size)
+        work = sparse_irfft(live, spectrum, self._work)
         # Fresh memory is slow, so the damping makes room for the masses.
         masses = self.factors
         np.divide(

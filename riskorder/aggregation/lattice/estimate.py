@@ -20,7 +20,7 @@ from riskorder.risks.approximate.facts import ErrorSource, Facts
 from riskorder.risks.approximate.far_tail import FarTail, LargeTerm
 from riskorder.risks.approximate.fit import fit
 from riskorder.risks.base import Risk
-from riskorder.risks.discrete import DiscreteRisk, from_sorted_atoms
+from riskorder.risks.discrete import DiscreteRisk
 
 #: A grid with this step that reaches this amount, or None if there is none to be had.
 Finer = Callable[[float, float], Grid | None]
@@ -92,8 +92,7 @@ def estimate(
 ) -> Estimate:
     """`large_terms` gives each term with the amount that takes the sum to a point alone."""
     for rounds_left in reversed(range(_ROUNDS + 1)):
-        joined, values, masses = JoinedGrids.of(grids)
-        body = from_sorted_atoms(values, masses, accuracy)
+        joined, body = JoinedGrids.of(grids, facts, accuracy)
         if not (
             finer
             and rounds_left
@@ -101,9 +100,11 @@ def estimate(
         ):
             break
         grids = _in_order([grid, *grids])
-    far, end = None, float(values[-1])
+    far, end = None, float(body.values[-1])
     if end < facts.support[1]:
-        far = FarTail.fitted(end, float(masses[-1]), joined.last.unseen, large_terms(end))
+        far = FarTail.fitted(
+            end, float(body.probabilities[-1]), joined.last.unseen, large_terms(end)
+        )
     method = f"lattice of step {grids[0].step:g}{', coarser in the tail' * bool(joined.bridges)}"
     return fit(body, far, facts, (Spreading(joined, not finer), *sources), method)
 

@@ -6,16 +6,18 @@ one term's rounding enters that only where it carries the sum across d: see `Gri
 """
 
 import math
-from functools import cached_property
 from typing import NamedTuple
 
 import attrs
 import numpy as np
 
-from riskorder.numerics.atoms import never_rising, tail_sums
-from riskorder.numerics.lattice import multiples_of
+from riskorder.numerics.atoms import never_rising, running_sum
+from riskorder.numerics.lattice import run_of_multiples
 from riskorder.numerics.pieces import NEGLIGIBLE, Piece
-from riskorder.numerics.types import Array, Integers
+from riskorder.numerics.types import EPS, Array, Integers
+from riskorder.risks.accuracy import Accuracy
+from riskorder.risks.approximate.facts import Facts
+from riskorder.risks.discrete import DiscreteRisk, from_sorted_atoms
 
 
 class Noise(NamedTuple):
@@ -32,12 +34,17 @@ CONVOLVED = Noise(1e10 * NEGLIGIBLE, 1e20 * NEGLIGIBLE)
 
 @attrs.frozen(slots=False, eq=False)
 class Grid:
-    """A lattice law on origin + k * step: `sf` in each cell, and `masses` at the cells' ends."""
+    """A lattice law on origin + k * step, up to a top.
+
+    `masses` and `above` are the tables of a `DiscreteRisk` whose last atom holds all the mass from
+    the top on.
+    """
 
     origin: float
     step: float
     masses: Array
-    sf: Array
+    above: Array
+    at_top: float  # the part of the last mass that lies on the top itself
     unseen: float  # the premium at the top
     noise: float
     terms: float  # the most that were spread
@@ -52,27 +59,25 @@ class Grid:
         masses = piece.masses
         if len(masses) < piece.top:  # the rest of the lattice is empty
             masses = np.pad(masses, (0, piece.top - len(masses) if piece.beyond else 1))
-        sf = tail_sums(np.append(masses[1:], piece.beyond))
-        count = len(sf) - 1
+        rising = np.concatenate([[piece.beyond], masses[::-1]])
+        above = running_sum(rising, out=rising)[::-1]
+        sf, count = above[1:], len(masses) - 1
         if noise.clear:
             count = min(max(int(np.count_nonzero(sf > noise.clear)), 1), count)
-        unseen = step * (piece.excess + float(sf[count:].sum()))
+        unseen, drowned = step * (piece.excess + float(sf[count:].sum())), count < len(sf) - 1
         if noise.signed:
             sf[sf > 1 - noise.size / 100] = 1.0
             masses[0] = 1 - never_rising(sf[: count + 1])[0]
             np.subtract(sf[:count], sf[1 : count + 1], out=masses[1 : count + 1])
-        drowned = count < len(sf) - 1
-        return cls(
-            origin,
-            step,
-            masses[: count + 1],
-            sf[:count],
-            unseen,
-            noise.size,
-            terms,
-            skipped,
-            drowned,
-        )
+        at_top, masses[count] = float(masses[count]), sf[count - 1]
+        above[0], sf[count] = 1.0, 0.0
+        tables = masses[: count + 1], above[: count + 2]
+        return cls(origin, step, *tables, at_top, unseen, noise.size, terms, skipped, drowned)
+
+    @property
+    def sf(self) -> Array:
+        """In each cell."""
+        return self.above[1:-1]
 
     @property
     def top(self) -> float:
@@ -82,13 +87,26 @@ class Grid:
     def beyond(self) -> float:
         return float(self.sf[-1])
 
-    @cached_property
-    def points(self) -> Array:
-        """The ends of the cells."""
-        first, count = self.origin / self.step, len(self.sf) + 1
+    def points(self, start: int = 0) -> Array:
+        """The ends of the cells, from this one on."""
+        first = self.origin / self.step
         if abs(first - round(first)) < 1e-9 and abs(first) < 1e15:
-            return multiples_of(self.step, np.arange(round(first), round(first) + count))
-        return self.origin + self.step * np.arange(count)
+            return run_of_multiples(self.step, round(first) + start, len(self.masses) - start)
+        return self.origin + self.step * np.arange(start, len(self.masses))
+
+    def table(self, facts: Facts, accuracy: Accuracy) -> DiscreteRisk:
+        """The law, on the grid's own arrays unless some masses in between are 0."""
+        values, masses, lowest = self.points(), self.masses, facts.lowest
+        first = int(np.argmax(kept := masses > 0))
+        if not kept[first:].all() or self.above[first] != 1 or self.above[first + 1] > 1:
+            return from_sorted_atoms(values[kept], masses[kept], accuracy)
+        has_room = first and facts.support[0] <= values[first - 1]
+        if has_room and lowest and 0 < lowest.cdf < EPS * self.noise:
+            first -= 1  # the noise hid that atom, and to add it the fit would copy the whole law
+            values[first], masses[first] = facts.support[0], lowest.cdf
+        table = from_sorted_atoms(values[first:], masses[first:], accuracy)
+        table._fill(_above=self.above[first:])
+        return table
 
     def cell(self, x: Array) -> Integers:
         """The cell of each point, -1 left of the origin."""
@@ -113,7 +131,8 @@ class Grid:
         """
         # A lattice point stands for its neighbourhood, so it counts to the cell before it as well.
         k = np.array([self.cell(x), self.cell(x - 1e-6 * self.step)])
-        below, above = (self.masses[at] + 2 * self.noise for at in (np.maximum(k, 0), k + 1))
+        below = self.masses[np.maximum(k, 0)] + 2 * self.noise
+        above = np.where(k + 1 < len(self.sf), self.masses[k + 1], self.at_top) + 2 * self.noise
         rounded_up = np.minimum(self.terms, self.skipped + k + 1)
         gaps = np.minimum(self.terms / 4 * (below + above), rounded_up * above)
         return np.asarray(self.step * gaps.max(axis=0))

@@ -7,6 +7,9 @@ import numpy as np
 from riskorder.aggregation.lattice.grids import Grid
 from riskorder.numerics.atoms import running_sum, tail_sums
 from riskorder.numerics.types import Array, Bounds, Integers
+from riskorder.risks.accuracy import Accuracy
+from riskorder.risks.approximate.facts import Facts
+from riskorder.risks.discrete import DiscreteRisk, from_sorted_atoms
 
 
 class Bridge(NamedTuple):
@@ -27,7 +30,8 @@ class Bridge(NamedTuple):
         """
         top = np.array([fine.top])
         first = min(int(coarse.cell(top + fine.step / 2)[0]) + 1, len(coarse.sf))
-        lengths = coarse.points[first:] - fine.top
+        points = coarse.points(first)
+        lengths = points - fine.top
         slices = coarse.step * coarse.sf[first:]
         areas = running_sum(np.append(lengths[0] * (coarse.sf[first - 1] if first else 1), slices))
         # Rounding can swamp this small difference, but the grids' own errors limit it.
@@ -42,7 +46,7 @@ class Bridge(NamedTuple):
             at = max(at, int(np.searchsorted(-coarse.sf[first:], -fine.beyond)))
         sf = min(float(areas[at] / lengths[at]), fine.beyond)
         lost = abs(float(areas[at] - sf * lengths[at]))
-        return cls(fine.top, float(coarse.points[first + at]), sf, first + at, lost, fine.drift)
+        return cls(fine.top, float(points[at]), sf, first + at, lost, fine.drift)
 
 
 class JoinedGrids(NamedTuple):
@@ -53,27 +57,31 @@ class JoinedGrids(NamedTuple):
     last: Grid
 
     @classmethod
-    def of(cls, grids: list[Grid]) -> tuple["JoinedGrids", Array, Array]:
+    def of(
+        cls, grids: list[Grid], facts: Facts, accuracy: Accuracy
+    ) -> tuple["JoinedGrids", DiscreteRisk]:
         """The joined grids and their atoms. The last atom holds all the mass from the top on."""
         fine, bridges = grids[0], []
-        values, masses, beyond = [fine.points], [fine.masses[:-1]], fine.beyond
+        values, masses, beyond = [], [fine.masses[:-1]], fine.beyond
         for coarse in grids[1:]:
             bridge = Bridge.between(fine, coarse)
             through = bridge.cell == len(coarse.sf)
             if (through and coarse is not grids[-1]) or bridge.sf <= 0:
                 continue  # a later grid is reached by a longer bridge
             after = 0.0 if through else min(float(coarse.sf[bridge.cell]), bridge.sf)
-            values.append(coarse.points[bridge.cell :])
+            values.append(coarse.points(bridge.cell))
             masses.append(np.array([beyond - bridge.sf, *([] if through else [bridge.sf - after])]))
             masses.append(coarse.masses[bridge.cell + 1 : -1])
             fine, beyond = coarse, bridge.sf if through else coarse.beyond
             bridges.append(bridge)
-        atoms, weights = np.concatenate(values), np.concatenate([*masses, [beyond]])
-        first = int(np.argmax(kept := weights > 0))
-        if kept[first:].all():  # a view saves two copies of the lattice
-            return cls(tuple(grids), tuple(bridges), fine), atoms[first:], weights[first:]
-        atoms, weights = atoms[kept], weights[kept]
-        return cls(tuple(grids), tuple(bridges), fine), atoms, weights
+        joined = cls(tuple(grids), tuple(bridges), fine)
+        if not bridges:
+            return joined, fine.table(facts, accuracy)
+        atoms, weights = (
+            np.concatenate([grids[0].points(), *values]),
+            np.concatenate([*masses, [beyond]]),
+        )
+        return joined, from_sorted_atoms(atoms[weights > 0], weights[weights > 0], accuracy)
 
     def _which(self, x: Array) -> Integers:
         return np.searchsorted([grid.top for grid in self.grids[:-1]], x)

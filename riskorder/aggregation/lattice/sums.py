@@ -150,7 +150,8 @@ class _Lattices:
     def transformed(self, step: float, reach: float, points: int | None = None) -> Grid:
         start = int(self.start(step) / step)
         top = points or max(math.ceil(self._covering(step, reach) / step) - start + 3, 64)
-        piece, noise = DampedSum(start, top).of_sum(
+        window = DampedSum(start, top)  # while it lives, the grid needs less fresh memory
+        piece, noise = window.of_sum(
             (spread(term.risk, left, origin, step, top), term.number, term.expected)
             for term, left, origin in zip(self.terms, self.lefts, self.origins.tolist())
         )
