@@ -61,14 +61,18 @@ class SurvivalSums(DampedTransform):
                 padded = np.zeros((self.size, sf.shape[1]))
                 law, total = np.ones((2, len(self.drop), sf.shape[1]), dtype=np.complex128)
                 total[:] = 0.0
-            np.multiply(sf, self._along(sf), out=padded[: len(sf)])
+                # NumPy broadcasts slowly along short rows.
+                damping, drop = (
+                    own.repeat(sf.shape[1], 1) for own in (self._along(padded), self.drop)
+                )
+            np.multiply(sf, damping[: len(sf)], out=padded[: len(sf)])
             padded[len(sf) : self.count] = 0.0
             own = fft.rfft(padded, axis=0)
             if copies > 1:
                 own = -np.expm1(copies * complex_log1p(-self.drop * own)) / self.drop
             own *= law
             total += own
-            own *= self.drop
+            own *= drop
             law -= own
         return np.asarray(total)
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 import bisect
 import contextlib
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -93,13 +94,9 @@ def _areas(risk: Risk, low: Array, high: Array, right: bool) -> Array:
 
 
 def _fill_cell_means(
-    means: Array, risk: Risk, origin: float, step: float, first: int, right: bool
+    means: Array, risk: Risk, edge: Callable[[Integers], Array], right: bool
 ) -> None:
-    """The mean of the survival function, or of the cdf, over each cell from the `first` on."""
-
-    def edge(cells: Integers) -> Array:
-        return origin + step * (first + cells)
-
+    """The mean of the survival function, or of the cdf, over equal cells that start at `edge`."""
     rough = np.ones(len(means), dtype=bool)
     if not risk._accuracy.enclosed:
         rough = smooth_cell_means(risk._sf if right else risk._cdf, edge, means)
@@ -123,14 +120,19 @@ def spread(risk: Risk, left: LeftEnd, origin: float, step: float, top: int) -> P
     if table := table_of(risk):
         return _spread_atoms(table, origin, step, top)
     count = int(min(top, (max(risk._horizon[1], origin) - origin) / step + 2))
-    cells, edge = range(count + 1), lambda k: origin + step * k
+    cells = range(count + 1)
+
+    def edge(k: Any) -> Any:
+        return origin + step * k
+
     # The lattice law's cdf is the mean of the true one over each cell, read from the nearer tail.
     half = min(max(bisect.bisect_right(cells, risk._median, key=edge) - 1, 0), count)
     lumped = min(bisect.bisect_left(cells, left.cut, key=edge), count) if left.mass else 0
     masses = np.zeros(count + 1)  # first the means, and then their differences
     cdf, sf = masses[:half], masses[half:-1]
-    _fill_cell_means(cdf[lumped:], risk, origin, step, lumped, right=False)
-    _fill_cell_means(sf[max(lumped - half, 0) :], risk, origin, step, max(lumped, half), right=True)
+    _fill_cell_means(cdf[lumped:], risk, lambda k: edge(lumped + k), right=False)
+    first = max(lumped, half)
+    _fill_cell_means(masses[first:-1], risk, lambda k: edge(first + k), right=True)
     if lumped:  # up to the cut the cdf is one step, from 0 to the lumped mass
         edges = edge(np.arange(lumped + 1))
         ends = np.minimum(edges[1:], left.cut)

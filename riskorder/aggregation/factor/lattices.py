@@ -8,6 +8,7 @@ as the last. A small pilot lattice shows how fine each stretch must be, and whic
 from __future__ import annotations
 
 import contextlib
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -143,9 +144,12 @@ class FactorLattices:
         return self._known_marks[key]
 
     def _given(self, marks: Array) -> Array:
-        return np.hstack(
-            [panel.factor.survival_given(marks, panel.states) for panel in self.panels]
-        )
+        states = [(panel.factor, panel.states) for panel in self.panels]
+        heights, start = np.empty((marks.shape[1], len(self.weights))), 0
+        for factor, run in itertools.groupby(states, lambda own: own[0]):  # long rows are quicker
+            own = np.concatenate([states for _, states in run])
+            heights[:, start : (start := start + len(own))] = factor.survival_given(marks, own)
+        return heights
 
     @cached_property
     def heights(self) -> list[Array]:

@@ -29,6 +29,7 @@ from riskorder.risks.policies import Policies
 _TOLERANCE = 2e-4  # of survival probabilities, for shares within 0.1%
 _NEGLIGIBLE = 1e-5  # of the chance beyond a lattice: a few hundred such nodes make up 0.1% at most
 _HELD = 2**21  # lattice points times nodes times terms: 100 MB
+_CACHED = 2**15  # of one term
 _FEWEST_POINTS = 1000  # below a top, so that a cell is 0.1% of it at most
 _PRECISION = Precision(1e-11, 1.5, 7, 1e-4)  # a tenth of the error of a share
 
@@ -47,7 +48,7 @@ def split_on_lattices(lattices: FactorLattices, g: Distortion) -> list[Distortio
         # Without the nodes that cannot reach this stretch, the survival before it is too low.
         own[: stretch.first] = np.maximum(own[: stretch.first], pieces.done * (pieces.done < 1))
         (h, beyond), sums = pieces.piece(own), stretch.sums
-        for some in lattices.batches(stretch, _HELD // len(terms)):
+        for some in lattices.batches(stretch, min(_HELD // len(terms), _CACHED)):
             nodes = stretch.nodes[some]
             conditional = list(lattices.conditional(nodes, matrices))
             each = sums.given_each(conditional, sums.of_weights(h[:, None] - beyond))

@@ -14,9 +14,8 @@ import numpy as np
 from scipy import sparse
 
 from riskorder.aggregation.factor.quadrature import Probes
-from riskorder.numerics.atoms import run_starts
 from riskorder.numerics.levels import Levels
-from riskorder.numerics.types import Array
+from riskorder.numerics.types import Array, Integers
 from riskorder.risks.base import Risk
 from riskorder.risks.discrete import table_of
 from riskorder.risks.discretization import LeftEnd
@@ -37,6 +36,13 @@ def _mesh(fineness: float) -> Levels:
     return Levels.from_logits(np.interp(places, np.arange(count), logits))
 
 
+def _places(levels: Levels, sf: Array) -> tuple[Integers, Array]:
+    """The first level at or past each probability, and the weight of the level before it."""
+    above = levels.above
+    upper = np.searchsorted(-above, -sf).clip(1, len(above) - 1)
+    return upper, (sf - above[upper]) / np.maximum(above[upper - 1] - above[upper], 1e-300)
+
+
 class ConditionalTerm(NamedTuple):
     """The copies of one risk on which the factor acts alike."""
 
@@ -44,7 +50,7 @@ class ConditionalTerm(NamedTuple):
     members: list[int]
     origin: float
     edges: Array  # from the origin on
-    means: Array  # of the survival function, between the edges
+    places: tuple[Integers, Array]  # among the levels, of the mean survival from each edge on
     levels: Levels  # from 0 to 1
     reach: float  # from the origin to where the risk counts as ended
 
@@ -67,7 +73,8 @@ class ConditionalTerm(NamedTuple):
         levels = Levels(np.r_[0.0, mesh.below, 1.0], np.r_[1.0, mesh.above, 0.0])
         edges = np.append(origin, edges[edges > origin])
         reach = risk._exceeded_with(max(_RIGHT_RARITY * float(first.above[0]), 1e-290)) - origin
-        return cls(risk, [], origin, edges, mean_sf(risk, edges[:-1], edges[1:]), levels, reach)
+        places = _places(levels, np.append(mean_sf(risk, edges[:-1], edges[1:]), 0.0))
+        return cls(risk, [], origin, edges, places, levels, reach)
 
     def spreading(self, step: float, count: int) -> Any:
         """The matrix from conditional survival at the levels to its mean in each lattice cell.
@@ -76,24 +83,25 @@ class ConditionalTerm(NamedTuple):
         """
         count = int(min(count, max(self.reach, 0.0) / step + 2))
         lattice = self.origin + step * np.arange(count + 1)
-        edges = np.append(lattice, self.edges[self.edges < lattice[-1]])
-        edges.sort(kind="stable")  # which merges the two sorted runs
-        edges = edges[run_starts(edges)]
+        edges = np.append(self.edges[: np.searchsorted(self.edges, lattice[-1])], lattice)
+        order = edges.argsort(kind="stable")  # which merges the two sorted runs
+        edges, is_own = edges[order], order < len(edges) - len(lattice)
+        live = np.flatnonzero(edges[1:] > edges[:-1])
+        at = np.cumsum(is_own)[live] - 1
+        lows, highs, rows = edges[live], edges[live + 1], live - at - 1
         # Only the cells that the lattice cuts need their means anew.
-        at, ends = (
-            np.searchsorted(self.edges, edges[:-1], "right") - 1,
-            np.append(self.edges, np.inf),
+        cut = np.flatnonzero(
+            (lows > self.edges[at]) | (highs < np.append(self.edges, np.inf)[at + 1])
         )
-        cut = (edges[:-1] > ends[at]) | (edges[1:] < ends[at + 1])
-        sf, levels = np.append(self.means, 0.0)[at], self.levels.above
-        sf[cut] = mean_sf(self.risk, edges[:-1][cut], edges[1:][cut])
-        upper = np.searchsorted(-levels, -sf).clip(1, len(levels) - 1)
-        gaps = np.maximum(levels[upper - 1] - levels[upper], 1e-300)
-        shares, widths = (sf - levels[upper]) / gaps, np.diff(edges) / step
-        entries = np.column_stack([widths * shares, widths * (1 - shares)]).ravel()
-        starts = 2 * np.append(np.searchsorted(edges, lattice[:-1]), len(widths))
-        columns = np.column_stack([upper - 1, upper]).ravel()
-        matrix = sparse.csr_array((entries, columns, starts), (count, len(levels)))
+        upper, shares = (own[at] for own in self.places)
+        upper[cut], shares[cut] = _places(self.levels, mean_sf(self.risk, lows[cut], highs[cut]))
+        entries, columns = np.empty((len(live), 2)), np.empty((len(live), 2), dtype=np.int32)
+        widths = (highs - lows) / step
+        entries[:, 0], entries[:, 1] = widths * shares, widths * (1 - shares)
+        columns[:, 0], columns[:, 1] = upper - 1, upper
+        starts = 2 * np.cumsum(np.bincount(rows + 1, minlength=count + 1), dtype=np.int32)
+        shape = count, len(self.levels.above)
+        matrix = sparse.csr_array((entries.ravel(), columns.ravel(), starts), shape)
         matrix.sum_duplicates()
         return matrix
 

@@ -9,13 +9,16 @@ tell apart (Carathéodory's theorem). Non-negative least squares finds them.
 from __future__ import annotations
 
 import numpy as np
-from scipy import optimize
+from scipy import linalg, optimize
+from scipy.linalg import lapack
 
 from riskorder.numerics.types import EPS, Array
 
 # A node may gain weight until it makes up a whole sum, but no faint one so much that its rounding
 # would show.
 _FLOOR = 1e-3
+_MARGIN = 10  # what is left of a row adds up over the nodes
+_ROUNDING = 32 * EPS  # of a pivot, relative to the largest
 
 
 def thinned(rows: Array, tolerance: float) -> Array:
@@ -27,12 +30,16 @@ def thinned(rows: Array, tolerance: float) -> Array:
     live = np.flatnonzero(sizes > tolerance / len(sizes))
     sizes = np.maximum(sizes[live], _FLOOR)
     scaled = rows[:, live] / sizes
-    # The rows are nearly dependent, so only their leading combinations are fitted.
-    squares, mixes = np.linalg.eigh(scaled @ scaled.T)
-    strong = squares > max(tolerance**2, 8 * EPS * squares[-1])
-    combinations = mixes[:, strong].T @ scaled / np.sqrt(squares[strong, None])
-    if not 0 < 2 * len(combinations) < len(ones):
+    # The rows are nearly dependent. Pivoted Cholesky picks those that span the rest to within the
+    # tolerance, and makes them orthonormal.
+    gram = scaled @ scaled.T
+    least = max(tolerance**2 / _MARGIN, _ROUNDING * gram.diagonal().max(initial=0.0))
+    root, pivots, rank, _ = lapack.dpstrf(gram.T, least, lower=1, overwrite_a=1)
+    if not 0 < 2 * rank < len(ones):
         return ones
+    combinations = linalg.solve_triangular(
+        root[:rank, :rank], scaled[pivots[:rank] - 1], lower=True
+    )
     factors = np.zeros(len(ones))
     try:
         factors[live] = optimize.nnls(combinations, combinations @ sizes, maxiter=20 * len(live))[0]

@@ -16,7 +16,7 @@ import numpy as np
 from riskorder.distortions.base import Distortion
 from riskorder.errors import UndecidedError
 from riskorder.numerics.levels import Levels
-from riskorder.numerics.types import EPS, Array, Bounds, Function, Mask
+from riskorder.numerics.types import EPS, Array, Bounds, Function, Integers, Mask
 from riskorder.risks.fallbacks import MESH_LEVELS
 
 if TYPE_CHECKING:
@@ -27,6 +27,10 @@ _LOG_CHORDS = np.linspace(0.0, math.log(1e10), 12)
 
 _OFFSETS = 12  # on each side of a quantile; twice as many narrow a tail value's bounds by a tenth
 _DEEPEST_READ = 1e-7  # further out, those points would reach the far tail and its costly limits
+_MANY_LEVELS, _STRIDE = (
+    2000,
+    32,
+)  # with fewer levels, a search's cost lies in the number of its steps
 
 
 class Errors(NamedTuple):
@@ -80,6 +84,9 @@ class _Curve(NamedTuple):
         values = risk._premium_curve(x)
         return cls(values, risk._premium_errors(x).widened(8 * EPS * np.abs(values) + 1e-300))
 
+    def select(self, at: Integers) -> _Curve:
+        return _Curve(self.values[at], Errors(self.errors.under[at], self.errors.over[at]))
+
     def fall_to(self, other: _Curve) -> Bounds:
         """Bounds on how far the true curve falls from these points to the other's."""
         fall = self.values - other.values
@@ -118,16 +125,32 @@ def chord_slope(risk: Kernels, x: Array, side: int, end: float = math.inf) -> Ar
     return np.asarray(np.clip(side * found, 0.0, 1.0))
 
 
-def _least_distance(is_enough: Callable[[Array], Mask], shortest: Array) -> Array:
-    """Nearly the least distances, up to 1e13 times the shortest, that are enough; else inf."""
-    low, high = np.zeros(len(shortest)), np.full(len(shortest), math.log(1e13))
-    found = np.full(len(shortest), math.inf)
-    for _ in range(10):  # to within 3%
-        middle = (low + high) / 2
-        distances = shortest * np.exp(middle)
-        enough = is_enough(distances)
-        found = np.where(enough, distances, found)
-        low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+def _least_distance(is_enough: Callable[[Array, Integers], Mask], shortest: Array) -> Array:
+    """Nearly the least distances, up to 1e13 times the shortest, that are enough; else inf.
+
+    `is_enough` takes distances and their positions. Among thousands of levels, neighbours need
+    much the same distance, so most are first sought near that of a few.
+    """
+
+    def bisected(at: Integers, low: Array, span: float, steps: int) -> tuple[Array, Array]:
+        found, short = np.full(len(at), math.inf), np.zeros(len(at))
+        for step in range(1, steps + 1):
+            distances = np.maximum(low, short) * span ** (0.5**step)
+            enough = is_enough(distances, at)
+            found, short = np.where(enough, distances, found), np.where(enough, short, distances)
+        return found, short
+
+    every = np.arange(len(shortest))
+    found, is_open = np.full(len(every), math.inf), np.ones(len(every), dtype=bool)
+    if len(every) > _MANY_LEVELS:
+        few = every[::_STRIDE]
+        guesses = np.repeat(bisected(few, shortest[few], 1e13, 10)[0], _STRIDE)[every]
+        near = np.flatnonzero((guesses > 2 * shortest) & (guesses < 1e290))
+        if len(near):
+            found[near], short = bisected(near, guesses[near] / 1.6, 1.6**2, 5)
+            is_open[near] = np.isinf(found[near]) | (short == 0)
+    if len(rest := np.flatnonzero(is_open)):  # either search ends within 3%
+        found[rest] = np.minimum(found[rest], bisected(rest, shortest[rest], 1e13, 10)[0])
     return found
 
 
@@ -145,13 +168,13 @@ def quantile_bounds(risk: Kernels, levels: Levels, end: float = math.inf) -> Bou
         return lower, upper
     x, tail = points[inner], levels.above[inner]
 
-    def is_past_left(distance: Array) -> Mask:
-        there = x - distance
-        return _Curve.of(risk, there).fall_to(here)[0] > tail * (x - there)
+    def is_past_left(distance: Array, at: Integers) -> Mask:
+        there = x[at] - distance
+        return _Curve.of(risk, there).fall_to(here.select(at))[0] > tail[at] * (x[at] - there)
 
-    def is_past_right(distance: Array) -> Mask:
-        there = np.minimum(x + distance, end)
-        return here.fall_to(_Curve.of(risk, there))[1] < tail * (there - x)
+    def is_past_right(distance: Array, at: Integers) -> Mask:
+        there = np.minimum(x[at] + distance, end)
+        return here.select(at).fall_to(_Curve.of(risk, there))[1] < tail[at] * (there - x[at])
 
     with np.errstate(invalid="ignore"):  # with both means infinite there may be no curve
         here = _Curve.of(risk, x)

@@ -52,11 +52,12 @@ class Estimate(AtomsAndTail):
 
     # Bounds.
 
-    def _body_errors(self, d: Array) -> Errors:
+    def _body_errors(self, d: Array, own: Array | None = None) -> Errors:
+        """`own` is the premium curve at these points, if that is at hand."""
         under, over = self.draft._errors_from(self.sources, d)
         if self.draft.body is self.body and self.draft.far is self.far:
             return Errors(under, over)
-        moved = self._premium_curve(d) - self.draft._premium_curve(d)
+        moved = (self._premium_curve(d) if own is None else own) - self.draft._premium_curve(d)
         return Errors(np.maximum(under + moved, 0.0), np.maximum(over - moved, 0.0))
 
     @cached_property
@@ -106,13 +107,14 @@ class Estimate(AtomsAndTail):
 
     def _premium_errors(self, d: Array) -> Errors:
         low, high = self.support()
-        under, over = self._body_errors(np.minimum(d, self._end))
+        premiums = self._premium_curve(near := np.minimum(d, self._end))
+        under, over = self._body_errors(near, premiums)
         if (beyond := (d > self._end) & (d < high)).any():
             under[beyond], over[beyond] = self._far_errors(d[beyond])
         under[d <= low] = over[d <= low] = self._missed_mean
         under[d >= high] = over[d >= high] = 0.0
         if math.isfinite(self.mean()):
-            premiums = self._stop_loss(d)
+            premiums[d > self._end] = self._stop_loss(d[d > self._end])
             least = np.maximum(self.mean() - self.facts.mean_error - d, 0.0)
             under = np.clip(premiums - least, 0.0, under)
             if self._convex_ceiling:
