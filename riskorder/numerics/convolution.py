@@ -23,20 +23,22 @@ _BATCH = 8  # laws added before negligible masses are dropped
 Atoms = tuple[Integers, Array]
 
 
-def convolve(a: Array, b: Array) -> Array:
-    """The full convolution, as matrix products where that is faster than `np.convolve`."""
+def convolve(a: Array, b: Array, top: int | None = None) -> Array:
+    """The convolution up to `top`, as matrix products where that is faster than `np.convolve`."""
+    top = min(top or len(a) + len(b), len(a) + len(b) - 1)
     if len(a) < len(b):
         a, b = b, a
     if len(b) < 2 * _BLOCK:
-        return np.convolve(a, b)
+        return np.convolve(a, b)[:top]
     blocks = np.pad(a, (0, -len(a) % _BLOCK)).reshape(-1, _BLOCK)
     count = -(-(len(b) - 1) // _BLOCK) + 1
     windows = sliding_window_view(np.pad(b, (_BLOCK - 1, 2 * _BLOCK)), _BLOCK)
     result = np.zeros((len(blocks) + count, _BLOCK))
     for j in range(count):
         toeplitz = np.ascontiguousarray(windows[j * _BLOCK : (j + 1) * _BLOCK][::-1])
-        result[j : j + len(blocks)] += blocks @ toeplitz
-    return result.ravel()[: len(a) + len(b) - 1]
+        needed = blocks[: max(top // _BLOCK + 1 - j, 0)]
+        result[j : j + len(needed)] += needed @ toeplitz
+    return result.ravel()[:top]
 
 
 def dense(atoms: Atoms) -> Array:

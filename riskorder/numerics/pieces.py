@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskorder.numerics.atoms import pieces_of
+from riskorder.numerics.atoms import pieces_of, tail_sums
 from riskorder.numerics.convolution import convolve
 from riskorder.numerics.types import Array
 
@@ -30,14 +30,19 @@ class Piece(NamedTuple):
 
     def plus(self, other: Piece) -> Piece:
         """The independent sum. Nothing is subtracted, so the tail stays accurate."""
-        masses = convolve(*(_trimmed(piece.masses) for piece in (self, other)))
-        spill, head = masses[self.top :], float(self.masses.sum())
-        beyond = float(spill.sum()) + self.beyond + head * other.beyond
-        excess = float(spill @ np.arange(len(spill))) + self.excess + other.excess
+        first, second = (_trimmed(piece.masses) for piece in (self, other))
+        # From each point k on, `tails` has the second's mass, and `premiums` its excess over k.
+        tails = np.append(tail_sums(second), 0.0)
+        premiums = np.append(tail_sums(tails[1:]), 0.0)
+        needed = np.minimum(self.top - np.arange(len(first)), len(second))
+        beyond = (
+            float(first @ tails[needed]) + self.beyond + float(self.masses.sum()) * other.beyond
+        )
+        excess = float(first @ premiums[needed]) + self.excess + other.excess
         if math.isfinite(excess):
             excess += self.beyond * (other.head_moment() + other.beyond * self.top)
             excess += other.beyond * self.head_moment()
-        return Piece(masses[: self.top], self.top, beyond, excess)
+        return Piece(convolve(first, second, self.top), self.top, beyond, excess)
 
 
 def _trimmed(masses: Array) -> Array:

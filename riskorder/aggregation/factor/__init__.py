@@ -11,7 +11,8 @@ from:
 - `claim_counts`, which lists the numbers of claims of policies in a few amounts;
 - `book` and `book_transform`, an FFT of policies on their own lattice, or spread onto one that
   `book_total` refines;
-- `lattices` for any other risks, on a shorter quadrature for each stretch (`thinning`).
+- `lattices` for any other risks (`terms`, `conditional`), in stretches that each have their own
+  lattice and a shorter quadrature (`pilots`, `thinning`).
 
 `shares` takes the same route, and `conditional_means` gives covariances and the convex bounds.
 

@@ -20,7 +20,7 @@ from riskorder.aggregation.weights import TailPieces, tops, warn_of_near_ties
 from riskorder.dependence.factors.base import Factor, Precision
 from riskorder.distortions.base import Distortion
 from riskorder.distortions.derived import Derived
-from riskorder.numerics.atoms import never_rising
+from riskorder.numerics.atoms import never_rising, pieces_of
 from riskorder.numerics.types import Array
 from riskorder.risks.base import Risk
 from riskorder.risks.marginals import Marginals
@@ -28,15 +28,15 @@ from riskorder.risks.policies import Policies
 
 _TOLERANCE = 2e-4  # of survival probabilities, for shares within 0.1%
 _NEGLIGIBLE = 1e-5  # of the chance beyond a lattice: a few hundred such nodes make up 0.1% at most
-_HELD = 2**21  # lattice points times nodes times terms: 100 MB
-_CACHED = 2**15  # of one term
+_TERMS_HELD = 64  # whose transforms take 100 MB; more terms go with fewer nodes at a time
 _FEWEST_POINTS = 1000  # below a top, so that a cell is 0.1% of it at most
 _PRECISION = Precision(1e-11, 1.5, 7, 1e-4)  # a tenth of the error of a share
 
 
 def split_on_lattices(lattices: FactorLattices, g: Distortion) -> list[Distortion]:
     """The distortion of each risk's levels."""
-    terms, pieces, top = lattices.terms, TailPieces(g), 0.0
+    total, pieces, top = lattices.coarse, TailPieces(g), 0.0
+    terms = total.terms
     weights = [-np.diff(term.levels.above) for term in terms]
     for stretch in lattices.stretches(_TOLERANCE, thin=False):
         if not pieces.is_needed(stretch.beyond):
@@ -44,18 +44,20 @@ def split_on_lattices(lattices: FactorLattices, g: Distortion) -> list[Distortio
         if is_first := pieces.done == 1:  # the first piece weighs the whole range
             nodes = np.flatnonzero(lattices.weights > _NEGLIGIBLE * stretch.beyond)
             stretch = stretch._replace(nodes=nodes, weights=lattices.weights[nodes])
-        own = never_rising(lattices.survival(stretch, matrices := lattices.matrices(stretch)))
+        matrices = total.matrices(stretch.step, stretch.count)
+        own = never_rising(total.survival(stretch, matrices))
         # Without the nodes that cannot reach this stretch, the survival before it is too low.
         own[: stretch.first] = np.maximum(own[: stretch.first], pieces.done * (pieces.done < 1))
         (h, beyond), sums = pieces.piece(own), stretch.sums
-        for some in lattices.batches(stretch, min(_HELD // len(terms), _CACHED)):
+        for some in pieces_of(len(stretch.nodes), stretch.count * (len(terms) // _TERMS_HELD + 1)):
             nodes = stretch.nodes[some]
-            conditional = list(lattices.conditional(nodes, matrices))
+            conditional = list(total.survivals(nodes, matrices))
             each = sums.given_each(conditional, sums.of_weights(h[:, None] - beyond))
-            for i, (given, matrix) in enumerate(zip(each, matrices)):
+            for cells, given, matrix, heights in zip(
+                weights, each, matrices, total.heights_at(nodes)
+            ):
                 means = beyond * (not is_first) + by_level(given, matrix)
-                masses = -np.diff(lattices.heights[i].take(nodes, axis=1), axis=0)
-                weights[i] += (means * masses) @ lattices.weights[nodes]
+                cells -= (means * np.diff(heights, axis=0)) @ lattices.weights[nodes]
         if is_first:  # the rare nodes that were left out count as beyond the top
             for cells, term in zip(weights, terms):
                 cells -= beyond * np.diff(term.levels.above)

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from riskorder.aggregation.factor.quadrature import Probes
+from riskorder.numerics.atoms import run_starts
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import Array, Integers
 from riskorder.risks.base import Risk
@@ -25,13 +26,16 @@ from riskorder.values import remembered
 LEFT_RARITY = 1e-12  # to which left tails are followed
 _CUTS = Levels.from_logits(np.r_[-8:18:0.5])  # at which a risk's movement is measured
 _RIGHT_RARITY = 1e-20  # of the chance of a claim: 1e-9 of the least probability that lattices give
+_COARSE_STEP = 0.05  # in logits, over which a smooth function of the level is straight to 2e-4
 
 
-def _mesh(fineness: float) -> Levels:
+def _mesh(fineness: float, coarse: bool) -> Levels:
     """A finer run takes only half as many levels again, since they set its memory."""
+    count = len(logits := LEVEL_MESH.logits())
+    if coarse:
+        return LEVEL_MESH.select(run_starts(np.floor(logits / _COARSE_STEP + 0.01)))
     if fineness == 1:
         return LEVEL_MESH
-    count = len(logits := LEVEL_MESH.logits())
     places = np.linspace(0, count - 1, int(count * min(fineness, 1.5)))
     return Levels.from_logits(np.interp(places, np.arange(count), logits))
 
@@ -55,12 +59,14 @@ class ConditionalTerm(NamedTuple):
     reach: float  # from the origin to where the risk counts as ended
 
     @classmethod
-    def of(cls, risk: Risk, members: list[int], fineness: float) -> ConditionalTerm:
-        return remembered(risk, cls._alone, fineness)._replace(members=members)
+    def of(
+        cls, risk: Risk, members: list[int], fineness: float, coarse: bool = False
+    ) -> ConditionalTerm:
+        return remembered(risk, cls._alone, fineness, coarse)._replace(members=members)
 
     @classmethod
-    def _alone(cls, risk: Risk, fineness: float) -> ConditionalTerm:
-        origin, mesh = LeftEnd.of(risk, LEFT_RARITY).start, _mesh(fineness)
+    def _alone(cls, risk: Risk, fineness: float, coarse: bool) -> ConditionalTerm:
+        origin, mesh = LeftEnd.of(risk, LEFT_RARITY).start, _mesh(fineness, coarse)
         edges = edges_of(risk, mesh)
         if table := table_of(risk):
             origin = float(table.values[table.values <= origin].max(initial=table.values[0]))

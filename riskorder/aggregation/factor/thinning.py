@@ -27,14 +27,15 @@ def thinned(rows: Array, tolerance: float) -> Array:
     Each row holds one function at the nodes, times their weights, and is scaled to about 1.
     """
     ones, sizes = np.ones(rows.shape[1]), np.abs(rows).max(axis=0)
-    live = np.flatnonzero(sizes > tolerance / len(sizes))
+    if not len(live := np.flatnonzero(sizes * len(sizes) > tolerance)):
+        return ones
     sizes = np.maximum(sizes[live], _FLOOR)
     scaled = rows[:, live] / sizes
     # The rows are nearly dependent. Pivoted Cholesky picks those that span the rest to within the
     # tolerance, and makes them orthonormal.
     gram = scaled @ scaled.T
     least = max(tolerance**2 / _MARGIN, _ROUNDING * gram.diagonal().max(initial=0.0))
-    root, pivots, rank, _ = lapack.dpstrf(gram.T, least, lower=1, overwrite_a=1)
+    root, pivots, rank, _ = lapack.dpstrf(gram.T, tol=least, lower=1, overwrite_a=1)
     if not 0 < 2 * rank < len(ones):
         return ones
     combinations = linalg.solve_triangular(
