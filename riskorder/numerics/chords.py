@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskorder.numerics.atoms import masses_between, ranks_within
+from riskorder.numerics.atoms import masses_between, pieces_of, ranks_within
 from riskorder.numerics.types import Array, Integers
 
 
@@ -44,9 +44,12 @@ def refined_law(
     room = np.divide(drops, steps, out=np.ones(len(steps)), where=steps > drops)
     fall = central * np.minimum(room[:-1], room[1:])
     counts = np.broadcast_to(parts, widths.shape)
-    cells = np.repeat(np.arange(len(widths)), counts)
-    ranks, counts = ranks_within(counts), counts[cells]
-    offsets = fall[cells] * ((ranks + 0.5) / counts - 0.5)
-    values = nodes[cells] + widths[cells] * (ranks / counts)
-    masses = masses_between(below[cells] + offsets, above[cells] - offsets)
-    return np.append(values, nodes[-1]), masses
+    starts = np.append(0, np.cumsum(counts))
+    values, cdf, sf = np.full(starts[-1] + 1, nodes[-1]), *np.empty((2, starts[-1]))
+    for piece in pieces_of(len(widths), int(starts[-1]) // max(len(widths), 1) + 1):
+        cells = np.repeat(np.arange(piece.start, piece.stop), counts[piece])
+        own, ranks = slice(starts[piece.start], starts[piece.stop]), ranks_within(counts[piece])
+        offsets = fall[cells] * ((ranks + 0.5) / counts[cells] - 0.5)
+        values[own] = nodes[cells] + widths[cells] * (ranks / counts[cells])
+        cdf[own], sf[own] = below[cells] + offsets, above[cells] - offsets
+    return values, masses_between(cdf, sf)

@@ -62,7 +62,7 @@ class ConditionalSum:
     """Arrays have a row for each level or lattice cell, and a column for each node."""
 
     def __init__(self, terms: list[ConditionalTerm], marks: Marks, panels: list[Panel]) -> None:
-        self.terms, self.panels = terms, panels
+        self.terms, self.known, self.panels = terms, marks, panels
         self.marks = [marks.of(term, term.levels) for term in terms]
         self.copies = np.array([len(term.members) for term in terms])
         self.weights = np.concatenate([panel.weights for panel in panels])
@@ -71,6 +71,16 @@ class ConditionalSum:
     def size(self) -> int:
         """The number of distinct heights."""
         return len(self.weights) * sum({own.tobytes(): own.shape[1] for own in self.marks}.values())
+
+    def only(self, nodes: Integers) -> ConditionalSum:
+        """With these rising nodes alone."""
+        is_kept = np.isin(np.arange(len(self.weights)), nodes)
+        masks = np.split(is_kept, np.cumsum([len(panel.weights) for panel in self.panels]))
+        panels = [
+            Panel(f, states[at], weights[at])
+            for (f, states, weights), at in zip(self.panels, masks)
+        ]
+        return ConditionalSum(self.terms, self.known, panels)
 
     def _given(self, marks: Array) -> Array:
         heights, start = np.empty((marks.shape[1], len(self.weights))), 0

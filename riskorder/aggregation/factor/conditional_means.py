@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import interpolate, special
+from scipy import interpolate, sparse, special
 
 from riskorder.aggregation.closed_forms.lognormal import ConditionalLognormals
 from riskorder.aggregation.factor.quadrature import Probes, panels
@@ -137,15 +137,14 @@ class ConditionalMeans:
         """The sum over all pairs of the covariance of their conditional means."""
         layers, factor = self.layers, self.factor
         starts = run_starts(layers.members)
-        means = np.add.reduceat(layers.widths * layers.levels.above, starts)[:, None]
+        count = len(layers.widths)
+        summing = sparse.csr_array((layers.widths, np.arange(count), np.append(starts, count)))
+        means = (summing @ layers.levels.above)[:, None]
         middle = [int(np.argmin(np.abs(layers.levels.logits())))]
         level = Levels(layers.levels.below[middle, None], layers.levels.above[middle, None])
         probes, total = Probes(layers.members[middle], level, np.array([2.0])), 0.0
         for panel in panels(factor, self.marks, probes, factor.precision, width=3.0):
-            offsets = np.add.reduceat(
-                layers.widths[:, None] * panel.given(self.marks).above, starts
-            )
-            offsets -= means
+            offsets = summing @ panel.factor.survival_given(self.marks, panel.states) - means
             squares = (layers.copies[starts] @ offsets) ** 2 - layers.copies[starts] @ offsets**2
             total += float(squares @ panel.weights) / 2
         return total

@@ -10,7 +10,6 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import attrs
 import numpy as np
@@ -45,7 +44,7 @@ _GRID_WORK = 3e7  # risks times nodes times lattice points: under a second a gri
 # Survival probabilities are right to 1e-4 down to 1e-6: a sixth of that is left to the lattice,
 # and 4e-5 to the atoms' steps.
 _TOLERANCE, _ATOM = 1.7e-5, 8e-5
-_WORTH_THINNING = 3e6  # risks times nodes times points, from which that saves time
+_WORTH_THINNING = 1.5e6  # heights and lattice points, over all nodes, from which that saves time
 
 
 def atoms_a_cell(sf: Array, accurate: float = ACCURATE) -> Integers:
@@ -107,7 +106,6 @@ class FactorLattices:
         try:
             yield
         finally:
-            self.fine.release()
             self.coarse.release()
 
     @cached_property
@@ -137,7 +135,8 @@ class FactorLattices:
 
     def _thinned(self, stretch: Stretch, pilot: Pilot) -> Stretch:
         """A pilot cannot tell which nodes the single atoms of tables need, so those keep all."""
-        work = len(self.terms) * len(stretch.nodes) * stretch.count
+        work = len(stretch.nodes) * len(self.terms) * stretch.count
+        work += len(stretch.nodes) * self.fine.size // len(self.weights)
         if work < _WORTH_THINNING or all(table_of(term.risk) for term in self.terms):
             return stretch
         rows = pilot.functions(stretch.weights, int(self.copies.sum()))
@@ -169,13 +168,20 @@ class FactorLattices:
             stretch = Stretch(step, count, passed, nodes, self.weights[nodes], pilot.beyond)
             yield self._thinned(stretch, pilot) if thin else stretch
 
-    def _premium_at_top(self, stretch: Stretch, matrices: list[Any], sf: Array) -> float:
-        """What the terms have beyond the top alone, and what their capped sum has."""
-        top = stretch.step * stretch.count
-        alone = [t.risk._stop_loss(np.array([t.origin + top]))[0] for t in self.terms]
-        sums = [np.bincount(own.indices, own.data, own.shape[1]) for own in matrices]
-        capped = self.fine.summed(sums)[stretch.nodes] @ stretch.weights
-        return float(self.copies @ alone + stretch.step * max(float(capped - sf.sum()), 0.0))
+    def _survivals(self) -> Iterator[tuple[Stretch, Array, float]]:
+        """Each stretch with the total's mean survival in its cells, and the premium at its top."""
+        stretches = list(self.stretches(_TOLERANCE, thin=True))
+        used, total = np.arange(len(self.weights)), self.fine
+        if total is not self.coarse:  # else its heights are at hand
+            total = total.only(used := np.unique(np.concatenate([s.nodes for s in stretches])))
+        for stretch in (s._replace(nodes=np.searchsorted(used, s.nodes)) for s in stretches):
+            step, top = stretch.step, stretch.step * stretch.count
+            sf = total.survival(stretch, matrices := total.matrices(step, stretch.count))
+            # What the terms have beyond the top alone, and what their capped sum has.
+            alone = [t.risk._stop_loss(np.array([t.origin + top]))[0] for t in self.terms]
+            sums = [np.bincount(own.indices, own.data, own.shape[1]) for own in matrices]
+            capped = float(total.summed(sums)[stretch.nodes] @ stretch.weights - sf.sum())
+            yield stretch, sf, float(self.copies @ alone + step * max(capped, 0.0))
 
     def _lowest(self) -> LowestAtom:
         depths, error = np.zeros(len(self.weights)), 0.0
@@ -192,10 +198,7 @@ class FactorLattices:
 
     def total(self, facts: Facts) -> Estimate:
         points, tails, gaps, premiums = [np.zeros(1)], [], [], []
-        for stretch in self.stretches(_TOLERANCE, thin=True):
-            matrices = self.fine.matrices(stretch.step, stretch.count)
-            sf = self.fine.survival(stretch, matrices)
-            unseen = self._premium_at_top(stretch, matrices, sf)
+        for stretch, sf, unseen in self._survivals():
             masses = np.abs(np.diff(sf, prepend=1.0, append=2 * sf[-1] - sf[-2:][0]))
             # See `Grid.gap`; the atoms' refinement within a cell counts as one more term.
             moved = np.minimum((self.copies.sum() + 1) / 4, np.arange(stretch.count) + 1.25)

@@ -33,10 +33,20 @@ class Frailty(Factor):
         with np.errstate(divide="ignore", over="ignore"):
             return self._log_generator(levels.mirrored() if self.turned else levels)[None]
 
+    @staticmethod
+    def _log_below(marks: Array, states: Array) -> Array:
+        return np.asarray(
+            -np.exp(np.minimum(np.add.outer(marks[0], states), 7.0))
+        )  # exp(-e^7) is 0
+
     def given(self, marks: Array, states: Array) -> Levels:
-        hazards = -np.exp(np.minimum(np.add.outer(marks[0], states), 7.0))  # exp(-e^7) is 0
-        below, above = np.exp(hazards), -np.expm1(hazards)
+        logs = self._log_below(marks, states)
+        below, above = np.exp(logs), -np.expm1(logs)
         return Levels(above, below) if self.turned else Levels(below, above)
+
+    def survival_given(self, marks: Array, states: Array) -> Array:
+        logs = self._log_below(marks, states)
+        return np.exp(logs) if self.turned else -np.expm1(logs)
 
     def span(self, marks: Array, depth: float) -> tuple[float, float]:
         if not len(inner := marks[np.isfinite(marks)]):
