@@ -77,6 +77,16 @@ def run_starts(ordered: NDArray[Any]) -> Integers:
     return np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1]]))
 
 
+def cell_ends(starts: Array, stops: Array) -> tuple[Array, Integers]:
+    """The distinct ends of some cells, and the position of each start and then each stop."""
+    ends = np.append(starts, stops)
+    order = ends.argsort(kind="stable")  # which merges sorted runs, unlike `np.unique`
+    ends, positions = ends[order], np.empty(len(ends), dtype=np.int64)
+    is_new = np.append(True, ends[1:] != ends[:-1])[: len(ends)]
+    positions[order] = np.cumsum(is_new) - 1
+    return ends[is_new], positions
+
+
 def ranks_within(counts: Integers) -> Integers:
     """0, 1, ... up to each count, in a row."""
     return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)

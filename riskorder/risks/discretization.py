@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from riskorder.errors import ConvergenceError, InvalidInputError, TooLargeError
-from riskorder.numerics.atoms import masses_between, never_rising, pieces_of
+from riskorder.numerics.atoms import cell_ends, masses_between, never_rising, pieces_of
 from riskorder.numerics.lattice import multiples_of, whole_steps
 from riskorder.numerics.pieces import Piece
 from riskorder.numerics.quadrature import flat, gauss_cells, integrate, smooth_cell_means
@@ -69,7 +69,7 @@ def _check_gains(risk: Risk, deficit: float) -> None:
 
 def _areas(risk: Risk, low: Array, high: Array, right: bool) -> Array:
     """The integrals of the survival function, or of the cdf, over separate rising cells."""
-    edges, which = np.unique(np.append(low, high), return_inverse=True)
+    edges, which = cell_ends(low, high)
     tail, cells = risk._sf if right else risk._cdf, which[: len(low)]
     areas, cancelled = np.zeros(len(low)), np.ones(len(low), dtype=bool)
     with contextlib.suppress(ConvergenceError):  # a noisy tail still has usable areas

@@ -9,6 +9,7 @@ import numpy as np
 
 from riskorder.distortions.base import Distortion
 from riskorder.distortions.derived import is_derived
+from riskorder.numerics.atoms import cell_ends
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import Array
 from riskorder.risks.base import Risk, has_finite_mean
@@ -37,7 +38,7 @@ def mean_sf(risk: Risk, starts: Array, stops: Array) -> Array:
     if not count:
         return widths
     if risk._needs_engine or len(risk._kinks()) > _MAX_KINKS:  # too many steps for a quadrature
-        ends, at = np.unique(np.append(starts, stops), return_inverse=True)
+        ends, at = cell_ends(starts, stops)
         sf, curve = risk._sf(ends)[at], risk._premium_curve(ends)[at]
         return np.asarray(np.clip((curve[:count] - curve[count:]) / widths, sf[count:], sf[:count]))
     middles, offsets = starts + widths / 2, _GAUSS_OFFSET * widths

@@ -62,7 +62,7 @@ class FactorLattices:
         self, factor: Factor, risks: Marginals, groups: list[list[int]], fineness: float
     ) -> None:
         self.factor, self.risks, self.fineness = factor, risks, fineness
-        self.pilot_points = int(POINTS * min(math.sqrt(fineness), 1.0))
+        self.pilot_points = int(POINTS * min(max(fineness, 0.25), 1.0))
         self.terms = [ConditionalTerm.of(risks[at[0]], at, fineness) for at in groups]
         self.marks = Marks(factor)
         distinct = {id(own): own for own in (self.marks.of(t, t.levels) for t in self.terms)}
@@ -160,7 +160,7 @@ class FactorLattices:
         for pilot in self._pilots:
             most = self._most_points if pilot.is_accurate else 1024
             cells = min(pilot.cells / math.sqrt(tolerance), most) * self.fineness
-            step = pilot.top / max(cells, self.pilot_points)
+            step = pilot.top / max(cells, POINTS * min(math.sqrt(self.fineness), 1.0))
             passed = math.ceil(start / step)
             step = start / passed if passed else step
             count = max(math.ceil(pilot.top / step - 1e-9), passed + 2)

@@ -89,7 +89,9 @@ class JoinedGrids(NamedTuple):
     def _each(self, x: Array) -> list[tuple[Grid, Integers]]:
         """The grids that are the finest at some of these points, with those points' positions."""
         which = self._which(x)
-        return [(self.grids[i], np.flatnonzero(which == i)) for i in np.unique(which).tolist()]
+        return [
+            (self.grids[i], np.flatnonzero(which == i)) for i in np.flatnonzero(np.bincount(which))
+        ]
 
     def errors(self, d: Array) -> Bounds:
         """How far the true premiums can lie below those of the atoms, and how far above."""
