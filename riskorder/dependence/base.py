@@ -120,6 +120,11 @@ class Dependence(Value, abc.ABC):
         """The exact joint law, if it can be listed without integrating over a factor."""
         return None
 
+    @property
+    def _has_quadrants(self) -> bool:
+        """Whether a pair's joint probabilities are computed, by the next two methods."""
+        return False
+
     def _quadrant(
         self, x: Risk, y: Risk, at_x: Array, at_y: Array, above: tuple[bool, bool]
     ) -> Array:

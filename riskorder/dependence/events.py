@@ -52,15 +52,12 @@ class SharedEvents(SharedClaims):
 
     @property
     def examples(self) -> Array:
-        """With the events in which each risk has its largest part."""
+        """With the events in which each risk has its largest part, and its least."""
         rows = self.corners
         parts = rows / (rows.sum(axis=1, keepdims=True) + TINY)
-        return rows[
-            np.append(
-                parts.argmax(axis=0)[:_EXAMPLES],
-                np.arange(0, len(rows), len(rows) // _EXAMPLES + 1),
-            )
-        ]
+        least = np.where(rows.any(axis=1, keepdims=True), parts, 1.0).argmin(axis=0)
+        some = np.arange(0, len(rows), len(rows) // _EXAMPLES + 1)
+        return rows[np.r_[parts.argmax(axis=0)[:_EXAMPLES], least[:_EXAMPLES], some]]
 
     @cached_property
     def _rows_rise_together(self) -> bool:
@@ -161,6 +158,18 @@ class ClaimFunctions(SharedClaims):
         if masses[-1] and math.isfinite(rest := float(claim._stop_loss(edges[-1:])[0])):
             edges[-1] += rest / masses[-1]
         return masses, self._at(edges)
+
+    def _unlisted_covariance(self, masses: Array, rows: Array) -> float:
+        """The rows lump the far tail at its mean. Past the last knot both amounts are straight."""
+        slopes = np.array([line.slopes[-1] for line in self._lines]) * self.form.scales
+        if not slopes.all() or math.isfinite(self.claim.support()[1]) or table_of(self.claim):
+            return 0.0
+        knot = self.knots[-1:] if len(self.knots) else np.array([self.claim._median])
+        listed = (
+            np.maximum(rows[:, 0] - self._at(knot)[0, 0] * self.form.scales[0], 0.0) / slopes[0]
+        )
+        whole = self.claim._layer(float(knot[0]), math.inf).variance()
+        return float(slopes.prod() * (whole - masses @ (listed - masses @ listed) ** 2))
 
     def _drawn(self, count: int, rng: np.random.Generator) -> Array:
         return self._at(self.claim._from_uniforms(rng.random(count)))

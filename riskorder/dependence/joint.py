@@ -110,6 +110,10 @@ class JointSample(Dependence):
     def _covariance(self, x: Risk, y: Risk) -> float:
         return table_covariance(self.marginals, self._outcomes)
 
+    @property
+    def _has_quadrants(self) -> bool:
+        return True
+
     def _quadrant_grid(self, x: Risk, y: Risk, at_x: Array, at_y: Array) -> Array:
         rows, columns = (
             np.searchsorted(risk._passed(at), atoms, "right")

@@ -72,6 +72,10 @@ class DependenceMixture(Dependence):
     def _table(self, risks: Sequence[DiscreteRisk]) -> Table | None:
         return Table.mixed([part._table(risks) for part in self.dependences], self.weights)
 
+    @property
+    def _has_quadrants(self) -> bool:
+        return all(part._has_quadrants for part in self.dependences)
+
     def _quadrant(
         self, x: Risk, y: Risk, at_x: Array, at_y: Array, above: tuple[bool, bool]
     ) -> Array:

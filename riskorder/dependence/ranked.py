@@ -67,6 +67,10 @@ class Ranked(Dependence):
     ) -> Array:
         return self._probability(x._levels(at_x), y._levels(at_y), above)
 
+    @property
+    def _has_quadrants(self) -> bool:
+        return True
+
     def _quadrant_grid(self, x: Risk, y: Risk, at_x: Array, at_y: Array) -> Array:
         return self._level_grid(x._levels(at_x), y._levels(at_y))
 

@@ -217,12 +217,30 @@ class SharedClaims(Dependence):
             self._sums(self.number._from_uniforms(rng.random(size)).astype(np.int64), rng)
         )
 
+    def _unlisted_covariance(self, masses: Array, rows: Array) -> float:
+        """What one claim's two amounts have beyond that of these `rows`, which are scaled."""
+        return 0.0
+
     def _covariance(self, x: Risk, y: Risk) -> float:
         """That of plain sums, from the claims' moments."""
         masses, rows = self.rows()
         means = masses @ (rows := rows * self.form.scales)
         within = self.number.mean() * float(masses @ (rows - means).prod(axis=1))
+        within += self.number.mean() * self._unlisted_covariance(masses, rows)
         return within + self.number.variance() * float(means.prod())
+
+    def _has_unlike_claims(self, live: list[int]) -> bool:
+        """Whether two claims share out differently among plain sums, and can come in any number.
+
+        Then some years of only the one, and of only the other, rank two of the risks differently.
+        """
+        if not (self.are_losses and self._is_mixed_poisson):
+            return False
+        rows = self.examples[:, [j for j in live if self.line(self.terms[j]).is_straight]]
+        rows = rows[rows.any(axis=1)]
+        parts = rows / rows.sum(axis=1, keepdims=True)
+        # Claims that are computed as differences carry the rounding of the larger amounts.
+        return bool(np.ptp(parts, axis=0).max() > 1e-12) if len(parts) else False
 
     def _is_extreme(self, risks: Sequence[Risk], riskiest: bool) -> bool | None:
         if len(live := varying(self.marginals)) < 2:
@@ -232,6 +250,8 @@ class SharedClaims(Dependence):
         is_one_claim = self.number.support()[1] <= 1 and self.is_associated
         if is_one_claim or all(self._ratio(live[0], j) for j in live[1:]):
             return True
+        if self._has_unlike_claims(live):
+            return False
         # If a larger total has a smaller part, then two risks move against each other.
         years = self.applied(self.example_sums)
         years = years[np.argsort(years.sum(axis=1))]

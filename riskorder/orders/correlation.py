@@ -7,7 +7,7 @@ import attrs
 from riskorder.dependence.extremes import Independent
 from riskorder.dependence.joint import JointSample
 from riskorder.dependence.quadrants import scan
-from riskorder.errors import InvalidInputError, UndecidedError
+from riskorder.errors import InvalidInputError
 from riskorder.orders.comparison import Comparison
 from riskorder.orders.rules.base import Finding
 from riskorder.orders.rules.dependences import RULES
@@ -90,10 +90,9 @@ def compare_pairs(a: BivariateRisk, b: BivariateRisk, tolerance: float) -> Compa
         return strict if settled or not tolerance else pairs_by_computation(a, b, tolerance)
     if proven.relation is Relation.EQUAL or len(a.x._kinks()) * len(a.y._kinks()) > 10_000:
         return proven
-    try:
-        shown = pairs_by_computation(a, b, 0.0).witnesses
-    except UndecidedError:  # a dependence that lists no quadrants
+    if not (a._fitted._has_quadrants and b._fitted._has_quadrants):
         return proven
+    shown = pairs_by_computation(a, b, 0.0).witnesses
     return attrs.evolve(
         proven, witnesses=tuple(w for w in shown if w.refutes is not proven.relation)
     )

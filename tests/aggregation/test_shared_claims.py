@@ -253,3 +253,26 @@ def test_a_binomial_count_can_make_events_safer_than_independence():
 def test_bad_input(make, words):
     with pytest.raises(ro.InvalidInputError, match=words):
         make()
+
+
+@pytest.mark.parametrize("gap", [1e-2, 1e-5, 1e-8])
+def test_events_that_share_out_nearly_alike_are_below_comonotonic(gap):
+    book = ro.Portfolio.from_events([0.1, 0.2], np.array([[1, 2], [3, 6 + gap]]))
+    found = ro.compare(book, book.with_dependence(ro.Comonotonic()))
+    assert (found.relation, found.basis) == (ro.Relation.LESS, ro.Basis.THEOREM)
+
+
+def test_events_that_share_out_alike_are_comonotonic():
+    book = ro.Portfolio.from_events([0.1, 0.2], np.array([[0.1, 0.7], [0.3, 2.1]]))
+    found = ro.compare(book, book.with_dependence(ro.Comonotonic()))
+    assert (found.relation, found.basis) == (ro.Relation.EQUAL, ro.Basis.THEOREM)
+
+
+@pytest.mark.parametrize("shape", [2.1, 2.5, 4])
+def test_the_covariance_of_two_unlimited_covers_has_the_whole_tail(shape):
+    year = ro.compound(stats.poisson(3), ro.Pareto(shape, 1))
+    book = ro.Portfolio.from_claims(year, {"a": lambda x: 0.5 * x, "b": lambda x: x.layer(5)})
+    pair = ro.BivariateRisk(book["a"], book["b"], book._grouping.linked[0].dependence)
+    # E X (X - 5)+ is the integral of (2 x - 5) (1 + x)^-shape from 5 on.
+    product = 2 * 6 ** (2 - shape) / (shape - 2) - 7 * 6 ** (1 - shape) / (shape - 1)
+    assert pair.covariance() == close(3 * 0.5 * product, 1e-6)

@@ -226,7 +226,7 @@ def mixtures(a: Dependence, b: Dependence, risks: Sequence[Risk]) -> Outcome:
 
 def _tables_ordered(a: Dependence, b: Dependence, risks: Sequence[Risk]) -> bool | None:
     """None unless a's joint cdf is nowhere above b's; then whether it is somewhere below."""
-    if isinstance(a, SharedClaims) or isinstance(b, SharedClaims):  # which list no quadrants
+    if not (a._has_quadrants and b._has_quadrants):
         return None
     if len(risks) != 2 or not all(is_table(tabulated(risk)) for risk in risks):
         return None
