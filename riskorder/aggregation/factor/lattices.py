@@ -31,7 +31,7 @@ from riskorder.risks.approximate.estimate import Estimate
 from riskorder.risks.approximate.facts import Facts, LowestAtom, Tabulated
 from riskorder.risks.approximate.far_tail import FarTail, large_terms
 from riskorder.risks.approximate.fit import fit
-from riskorder.risks.base import is_constant
+from riskorder.risks.base import Risk, is_constant
 from riskorder.risks.discrete import from_atoms, table_of, tables_of
 from riskorder.risks.discretization import has_heavy_tail
 from riskorder.risks.marginals import Marginals
@@ -53,6 +53,11 @@ def atoms_a_cell(sf: Array, accurate: float = ACCURATE) -> Integers:
     sizes = _ATOM * np.maximum(sf, np.sqrt(sf * accurate * sf[0])) + 1e-300
     sizes *= np.where(sf > accurate * sf[0], 1, 10)
     return np.asarray(np.ceil((drops[:-1] + drops[1:]) / 2 / sizes).clip(1, 512), dtype=np.int64)
+
+
+def _is_smooth(risk: Risk) -> bool:
+    """Else it may be a lumpy book, whose own policies' shares change from one level to the next."""
+    return not (risk._claims.claim if risk._claims else risk)._is_discrete
 
 
 class FactorLattices:
@@ -94,10 +99,10 @@ class FactorLattices:
 
     @cached_property
     def coarse(self) -> ConditionalSum:
-        """The terms on a third of the levels, which is enough for the pilots and for shares."""
+        """With smooth terms on a third of the levels, which is enough for pilots and shares."""
         if self.fineness < 1 or self.lattice:
             return self.fine
-        terms = [ConditionalTerm.of(t.risk, t.members, 1.0, coarse=True) for t in self.terms]
+        terms = [ConditionalTerm.of(t.risk, t.members, 1.0, _is_smooth(t.risk)) for t in self.terms]
         return ConditionalSum(terms, self.marks, self.panels)
 
     @contextlib.contextmanager
