@@ -1,4 +1,4 @@
-"""What the lattice engines ask before they make a lattice finer: does it meet the error target?
+"""The loop by which lattice engines meet the error target, and its measure of what is missed.
 
 Spreading each of n terms onto a lattice adds centred noise to their sum, with a variance of about
 n step^2 / 6. Where the law is smooth on that scale, the noise hardly moves a quantile, which is off
@@ -7,6 +7,9 @@ can lie anywhere in the smear.
 """
 
 from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 
@@ -20,6 +23,9 @@ CHECKED = Levels.from_below(np.append(_TAILS[::-1], 0.25)), Levels.from_above(_T
 _SMEAR = 3.0  # deviations of the noise that a lump's mass stays within
 # Lumps as far apart as two deviations still show as a ripple of 1%. A ripple of 10% counts in full.
 _RIPPLE = 0.1
+_ROUNDS = 6  # each can zoom in by a factor of 1,000 or more
+
+_Law = TypeVar("_Law")
 
 
 def quantile_blur(sf: Function, x: Array, steps: Array, deviations: Array) -> Array:
@@ -31,6 +37,20 @@ def quantile_blur(sf: Function, x: Array, steps: Array, deviations: Array) -> Ar
     return np.asarray(steps / 2 + _SMEAR * deviations * np.minimum(ripple / _RIPPLE, 1.0))
 
 
-def allowed_error(x: Array, median: Array | float) -> Array:
-    """Half the target, which leaves the other half to a parent's own engine."""
-    return TARGET / 2 * np.abs(x - median)
+def excess(errors: Array, distances: Array, fineness: float = 1.0) -> Array:
+    """By what factor the errors of quantiles at these distances from the median are too large.
+
+    An engine may use half the target, which leaves the other half to a parent's own.
+    """
+    allowed = TARGET / 2 * np.abs(distances) / max(fineness, 1.0) ** 2
+    with np.errstate(over="ignore"):
+        return np.asarray(errors / np.maximum(allowed, TINY))
+
+
+def refined(law: _Law, finer: Callable[[_Law], _Law | None]) -> _Law:
+    """`finer` takes a finer lattice where the law misses the target, if one can be afforded."""
+    for _ in range(_ROUNDS):
+        if (better := finer(law)) is None:
+            break
+        law = better
+    return law

@@ -14,7 +14,7 @@ import numpy as np
 
 from riskorder.aggregation.factor.book import FactorBook, capped, cell_survival, spreading_step
 from riskorder.aggregation.factor.lattices import atoms_a_cell
-from riskorder.aggregation.refinement import CHECKED, allowed_error, quantile_blur
+from riskorder.aggregation.refinement import CHECKED, excess, quantile_blur, refined
 from riskorder.dependence.factors.base import COARSE, FINE, Factor
 from riskorder.numerics.atoms import masses_between, never_rising, tail_sums
 from riskorder.numerics.chords import refined_law
@@ -30,7 +30,6 @@ from riskorder.risks.discrete import from_atoms
 from riskorder.risks.policies import Policies
 from riskorder.values import cached_property
 
-_ROUNDS = 6  # each can zoom in by a factor of 1,000
 # Points below the top of a finer lattice. They are cheap if there are always many claims, since
 # all but the lowest frequencies then die out.
 _MOST_POINTS, _MOST_SMOOTH_POINTS, _NEVER = 2**15, 2**20, 1e-17
@@ -79,9 +78,9 @@ class _Cells(NamedTuple):
         """Some cells, and by what factor each is too wide for the target of quantiles."""
         tails = CHECKED[1].above
         at, median = self._cells_at(tails), self.starts[self._cells_at(np.array([0.5]))]
-        allowed = allowed_error(np.maximum(self.starts[at], median + self.widths[at]), median)
+        distances = np.maximum(self.starts[at] - median, self.widths[at])
         is_open = (tails < some) & (self.deviations[at] > 0)
-        return at, self.likely_errors(at, tails) / allowed * is_open
+        return at, excess(self.likely_errors(at, tails), distances) * is_open
 
     def _survival_excess(self, some: float) -> tuple[Integers, Array]:
         """The same for survival probabilities."""
@@ -96,11 +95,11 @@ class _Cells(NamedTuple):
         """How many cells to cut up, and into how many each, if some that can be miss a target."""
         finest, missed, wanted = int(np.count_nonzero(self.widths == self.widths[0])), 0, 0.0
         checks = self._survival_excess(some), self._quantile_excess(some)
-        for (at, excess), points in zip(checks, (most, for_quantiles)):
+        for (at, factors), points in zip(checks, (most, for_quantiles)):
             # A lattice takes 1.3 times these cells, and must cut each into more than 1.5.
-            if (is_missed := (excess > 1) & (at < min(finest, points / 2.2))).any():
+            if (is_missed := (factors > 1) & (at < min(finest, points / 2.2))).any():
                 missed, most = max(missed, int(at[is_missed].max())), points
-                wanted = max(wanted, 1.5 * excess[is_missed].max())
+                wanted = max(wanted, 1.5 * factors[is_missed].max())
         count = min(math.ceil(1.3 * missed) + 20, len(self.sf) - 1, finest)
         wanted = min(wanted, most / max(count, 1))
         ratios = [ratio for ratio in _RATIOS if ratio / 2.5 < wanted]
@@ -158,30 +157,30 @@ def _refined(
     book: FactorBook, policies: Policies, lowest: LowestAtom
 ) -> tuple[_Cells, list[_Cells]]:
     """The joined cells, and each finer lattice's own."""
-    factor, step, cells, each = book.factor, book.step, _Cells.of(book), []
     most = float(_MOST_SMOOTH_POINTS if lowest.cdf < _NEVER else _MOST_POINTS)
-    for_quantiles = _FOR_QUANTILES * most
-    if factor.precision is not FINE:  # two dimensions take far more nodes
+    for_quantiles, each = _FOR_QUANTILES * most, []
+    if book.factor.precision is not FINE:  # two dimensions take far more nodes
         most = for_quantiles = most / 16
-    for _ in range(_ROUNDS):
+
+    def with_finer(cells: _Cells) -> _Cells | None:
         if not (cut := cells.finer(lowest.sf, most, for_quantiles)):
-            break
-        count, ratio = cut
+            return None
+        (count, ratio), step = cut, float(cells.widths[0])
         body = capped(policies, (count + 1) * step)
         # Below a giant policy, the others may lie on a lattice that can be afforded.
         own = find_lattice(np.append(body.rises, step))
         if own and 1.5 < step / own.step <= _FOR_QUANTILES * most / count:
             ratio = round(step / own.step)
-        step /= ratio
-        fine = _Cells.of(FactorBook(factor, body, step, book.precision), count * ratio)
+        fine = _Cells.of(FactorBook(book.factor, body, step / ratio, book.precision), count * ratio)
         if not (count := len(fine.sf) // ratio):  # it ends early where it sinks into its noise
-            break
+            return None
         fine = _Cells._make(column[: count * ratio] for column in fine)
         # A premium before the join is the coarse one there, and the fine area up to it.
         each.append(fine := fine._replace(errors=fine.errors + fine.spreading[-1]))
         fine = fine._replace(errors=fine.errors + cells.errors[count])
-        cells = _Cells(*(np.append(own, rest[count:]) for own, rest in zip(fine, cells)))
-    return cells, each
+        return _Cells(*(np.append(own, rest[count:]) for own, rest in zip(fine, cells)))
+
+    return refined(_Cells.of(book), with_finer), each
 
 
 def spread_book_total(factor: Factor, policies: Policies, facts: Facts, fineness: float) -> Risk:

@@ -9,7 +9,7 @@ import numpy as np
 
 from riskorder.aggregation.lattice.grids import Grid
 from riskorder.aggregation.lattice.joining import JoinedGrids
-from riskorder.aggregation.refinement import CHECKED, allowed_error, quantile_blur
+from riskorder.aggregation.refinement import CHECKED, excess, quantile_blur, refined
 from riskorder.numerics.lattice import round_step
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import EPS, Array
@@ -24,7 +24,6 @@ from riskorder.risks.discrete import DiscreteRisk
 
 #: A grid with this step that reaches this amount, or None if there is none to be had.
 Finer = Callable[[float, float], Grid | None]
-_ROUNDS = 4  # each can zoom in by a factor of 1e5
 _USUAL_POINTS = 2**18  # an FFT of this size takes milliseconds
 _MOST_POINTS = 2**21  # and one of this size 200 MB
 
@@ -65,13 +64,13 @@ def _finer_grid(
     """A grid that mends the highest level which misses half the target, and more if it can."""
     x = body._quantile(levels)
     errors = Spreading(joined).likely_error(body, levels, x)
-    allowed = allowed_error(x, body._median) / max(fineness, 1.0) ** 2
-    missed = (errors > allowed) & (levels.above < (facts.lowest.sf if facts.lowest else 1.0))
+    factors = excess(errors, x - body._median, fineness)
+    missed = (factors > 1) & (levels.above < (facts.lowest.sf if facts.lowest else 1.0))
     if not missed.any():
         return None
     steps = joined.steps(x[missed])
     # Part of the error falls with the step, and part with its square.
-    share = np.maximum(allowed[missed] / errors[missed], 1e-3)
+    share = np.maximum(1 / factors[missed], 1e-3)
     needed = steps * np.minimum(np.sqrt(share), share * errors[missed] / steps).clip(1e-5, 0.5)
     start, highest = float(body.values[0]), float(x[missed][-1])
     width = 1.5 * (highest - start) + 4 * steps[-1] * np.sqrt(joined.grids[0].terms)
@@ -91,21 +90,22 @@ def estimate(
     fineness: float = 1.0,
 ) -> Estimate:
     """`large_terms` gives each term with the amount that takes the sum to a point alone."""
-    for rounds_left in reversed(range(_ROUNDS + 1)):
-        joined, body = JoinedGrids.of(grids, facts, accuracy)
-        if not (
-            finer
-            and rounds_left
-            and (grid := _finer_grid(joined, body, facts, finer, levels, fineness))
-        ):
-            break
-        grids = _in_order([grid, *grids])
+
+    def with_finer(
+        law: tuple[JoinedGrids, DiscreteRisk],
+    ) -> tuple[JoinedGrids, DiscreteRisk] | None:
+        grid = _finer_grid(*law, facts, finer, levels, fineness) if finer else None
+        return JoinedGrids.of(_in_order([grid, *law[0].grids]), facts, accuracy) if grid else None
+
+    joined, body = refined(JoinedGrids.of(grids, facts, accuracy), with_finer)
     far, end = None, float(body.values[-1])
     if end < facts.support[1]:
         far = FarTail.fitted(
             end, float(body.probabilities[-1]), joined.last.unseen, large_terms(end)
         )
-    method = f"lattice of step {grids[0].step:g}{', coarser in the tail' * bool(joined.bridges)}"
+    method = f"lattice of step {joined.grids[0].step:g}" + ", coarser in the tail" * bool(
+        joined.bridges
+    )
     return fit(body, far, facts, (Spreading(joined, not finer), *sources), method)
 
 

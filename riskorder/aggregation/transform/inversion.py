@@ -12,6 +12,7 @@ import numpy as np
 from scipy import optimize
 
 from riskorder.aggregation.factor.lattices import atoms_a_cell
+from riskorder.aggregation.refinement import refined
 from riskorder.aggregation.transform.spans import Span
 from riskorder.aggregation.weights import TailPieces, tops
 from riskorder.dependence.factors.base import COARSE
@@ -121,9 +122,9 @@ def _refined(
     fineness: float,
 ) -> _Stretch:
     """Spreading errs in step with the second difference of the survival function."""
-    span, nodes = pilot, run.reaching
-    while True:
-        sf, noise = run.sf, model.noise(span, run.sf)
+
+    def with_finer(last: _Stretch) -> _Stretch | None:
+        span, sf, noise = last
         first = span.cell(start) or span.count // 16
         seen = (np.arange(span.count) >= first) & (sf > model.accurate)
         own = (np.append(1.0, sf) - noise.still)[1:]
@@ -133,7 +134,7 @@ def _refined(
         )
         wanted = max(span.count * math.sqrt(error / tolerance) * fineness, least)
         top = span.step * (span.first + min(int(np.sum(sf > model.deepest)) + 4, span.count))
-        width, most = top - model.low, run.most_cells * min(fineness, 2.0)
+        width, most = top - model.low, runs[-1].most_cells * min(fineness, 2.0)
         step = max(span.step * span.count / wanted / 1.5, width / most, span.step / 32)
         if (
             wanted > 1.1 * span.count
@@ -143,9 +144,14 @@ def _refined(
             step = model.unit
         is_fine = wanted <= 1.1 * span.count or top <= start
         if is_fine or (finer := model.span(top, width / step)).step >= span.step:
-            return _Stretch(span.bare(), sf, noise)
+            return None
         floor = _UNFELT * max(float(sf[span.cell(top) - 1]), 100 * model.deepest)
-        span, run = finer, model.run(finer, start, nodes, floor)
+        runs.append(model.run(finer, start, run.reaching, floor))
+        return _Stretch(finer, runs[-1].sf, model.noise(finer, runs[-1].sf))
+
+    runs = [run]
+    found = refined(_Stretch(pilot, run.sf, model.noise(pilot, run.sf)), with_finer)
+    return found._replace(span=found.span.bare())
 
 
 def _first_pilot(model: Model, mean: float, some: float) -> tuple[Span, Run]:
