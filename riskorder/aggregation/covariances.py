@@ -21,7 +21,7 @@ from riskorder.numerics.elliptical import scores
 from riskorder.numerics.special import normal_density
 from riskorder.numerics.types import Integers
 from riskorder.risks.marginals import Marginals
-from riskorder.risks.policies import Policies
+from riskorder.risks.policies import Policies, PolicyColumns
 from riskorder.risks.sized_policies import SizedPolicies
 from riskorder.values import tally
 
@@ -49,8 +49,8 @@ def _integrated(risks: Marginals, dependence: Ranked) -> Callable[[], float] | N
         inner = plain_copula(dependence)
         return _integrated(risks.at_their_means, inner)  # the sizes are independent
     factor = dependence._factor(len(risks))
-    if isinstance(risks, Policies | SizedPolicies) and not (factor and isinstance(risks, Policies)):
-        return _by_sectors(risks, dependence)
+    if isinstance(risks, PolicyColumns) and not (factor and risks.has_fixed_sizes):
+        return _by_sectors(risks.policies, dependence) if risks.has_fixed_sizes else None
     is_smooth = len(risks) == 3 and not any(r._needs_engine or len(r._kinks()) for r in risks)
     if (not factor or is_smooth) and (pairs := _distinct_pairs(risks, dependence)):
         return lambda: math.fsum(
@@ -77,13 +77,13 @@ def _distinct_pairs(risks: Marginals, dependence: Ranked) -> list[tuple[Integers
     return list(zip(pairs[firsts], counts.tolist())) if few else None
 
 
-def _by_sectors(risks: Policies | SizedPolicies, dependence: Ranked) -> Callable[[], float] | None:
+def _by_sectors(risks: Policies, dependence: Ranked) -> Callable[[], float] | None:
     """Mehler's series: two indicators at the correlation r have the covariance sum of r^k c_k d_k.
 
     For the threshold t, c_k is the normal density there, times He_(k-1)(t) / sqrt(k!).
     """
     sectors = dependence._sectors and dependence._sectors.as_sectors
-    if not (sectors and isinstance(dependence, Gaussian) and isinstance(risks, Policies)):
+    if not (sectors and isinstance(dependence, Gaussian)):
         return None
     if (largest := float(sectors.explained.max())) > _SLOWEST:
         return None

@@ -31,8 +31,7 @@ from riskorder.numerics.types import Array, Integers, Mask
 from riskorder.risks.base import Risk, is_constant
 from riskorder.risks.discrete import is_table
 from riskorder.risks.marginals import Marginals
-from riskorder.risks.policies import Policies, indicators
-from riskorder.risks.sized_policies import SizedPolicies
+from riskorder.risks.policies import PolicyColumns, indicators
 from riskorder.risks.transforms.functions import Piecewise
 from riskorder.values import array_key, cached_property
 
@@ -41,10 +40,9 @@ _Given = TypeVar("_Given", bound=Dependence)
 
 def claim_ranks(risks: Sequence[Risk], what: str) -> ClaimRanks:
     """A claim is any outcome but 0. Each risk must make only losses, or only gains."""
-    if isinstance(risks, SizedPolicies):
-        risks = risks.policies
-    if isinstance(risks, Policies):
-        return ClaimRanks(risks.probabilities * (risks.amounts != 0), risks.amounts < 0)
+    if isinstance(risks, PolicyColumns):
+        own = risks.policies
+        return ClaimRanks(own.probabilities * (own.amounts != 0), own.amounts < 0)
     lows, highs = np.array([risk.support() for risk in risks]).T
     for at in np.flatnonzero((lows < 0) & (highs > 0))[:1].tolist():
         raise InvalidInputError(
@@ -57,8 +55,8 @@ def claim_ranks(risks: Sequence[Risk], what: str) -> ClaimRanks:
 
 def has_fixed_sizes(risks: Sequence[Risk], claims: ClaimRanks) -> Mask:
     """Which risks are settled by whether they have a claim."""
-    if isinstance(risks, Policies | SizedPolicies):
-        return np.asarray(isinstance(risks, Policies) | ~risks.varying)
+    if isinstance(risks, PolicyColumns):
+        return np.asarray(risks.has_fixed_sizes | ~risks.varying)
     return np.array(
         [
             is_constant(risk)

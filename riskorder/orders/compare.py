@@ -39,7 +39,6 @@ from riskorder.risks.base import Risk
 from riskorder.risks.computed import tabulated
 from riskorder.risks.conversion import RiskLike, as_risk
 from riskorder.risks.sampling import sample_size
-from riskorder.risks.sized_policies import SizedPolicies
 from riskorder.values import cached_property
 
 Scenario: TypeAlias = Risk | BivariateRisk | Portfolio
@@ -79,9 +78,7 @@ def _as_normal(a: Scenario, b: Scenario, order: Order, tolerance: float) -> Comp
 
 def is_sampled(scenario: Scenario) -> bool:
     """Whether a table of observations went into it."""
-    risks = as_portfolio(scenario)._marginals
-    parts = (risks.severity,) if isinstance(risks, SizedPolicies) else risks.separate
-    return any(math.isfinite(sample_size(risk)) for risk in parts)
+    return any(math.isfinite(sample_size(law)) for law in as_portfolio(scenario)._marginals.laws)
 
 
 @attrs.frozen(slots=False, eq=False)

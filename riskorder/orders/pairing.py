@@ -15,8 +15,7 @@ from riskorder.orders.rules.marginals import Columns
 from riskorder.portfolio.portfolio import Portfolio
 from riskorder.risks.base import Risk
 from riskorder.risks.equality import same_law
-from riskorder.risks.policies import Policies
-from riskorder.risks.sized_policies import SizedPolicies
+from riskorder.risks.policies import Policies, PolicyColumns
 from riskorder.values import tally, tally_key
 
 _MAX_LISTED = 10_000
@@ -38,10 +37,8 @@ def by_name(small: Portfolio, large: Portfolio) -> Integers:
 def _law_numbers(small: Portfolio, large: Portfolio) -> Integers | None:
     """A number for each risk of both, shared by equal laws."""
     first, second = small._marginals, large._marginals
-    if isinstance(first, SizedPolicies) and isinstance(second, SizedPolicies):
-        first, second = first.policies, second.policies
-    if isinstance(first, Policies) and isinstance(second, Policies):
-        amounts, chances = np.hstack([Columns.of(first), Columns.of(second)])
+    if isinstance(first, PolicyColumns) and isinstance(second, type(first)):
+        amounts, chances = np.hstack([Columns.of(first.policies), Columns.of(second.policies)])
         return np.unique(amounts + 1j * chances, return_inverse=True)[1]
     if len(large) > (_MAX_LISTED if first.separate or second.separate else _MAX_COMPARED):
         return None

@@ -34,7 +34,7 @@ from riskorder.portfolio.trees import is_comonotonic
 from riskorder.risks.accuracy import Kind
 from riskorder.risks.base import Risk
 from riskorder.risks.marginals import Marginals, RiskList
-from riskorder.risks.policies import Policies
+from riskorder.risks.policies import Policies, PolicyColumns
 from riskorder.risks.sized_policies import SizedPolicies
 from riskorder.risks.slices import derived_price
 from riskorder.sums.dependent import total_under
@@ -153,9 +153,9 @@ def _approximate_shares(book: Portfolio, g: Distortion) -> Array:
     if not grouping.leaders.any():
         return _of_one_group(book, grouping.group_of(0).dependence, total, g)
     if len(blocks := _blocks(book)) == 1:
-        if isinstance(marginals, Policies) and not len(grouping.followers):
-            return policy_shares(NoFactor(), marginals, total, g)
-        if isinstance(marginals, SizedPolicies) and not len(grouping.followers):
+        if isinstance(marginals, PolicyColumns) and not len(grouping.followers):
+            if marginals.has_fixed_sizes:  # a plan would add up the book again
+                return policy_shares(NoFactor(), marginals.policies, total, g)
             return _of_one_group(book, Independent(), total, g)
         return column_shares(marginals, grouping, total, g)
     return _of_blocks(book, blocks, Independent(), total, g)

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from riskorder.numerics.atoms import run_starts
 from riskorder.numerics.types import Array, Integers, Mask
-from riskorder.portfolio.grouping import Grouping
+from riskorder.portfolio.grouping import Group, Grouping
 from riskorder.portfolio.listed_shares import Outcomes, outcomes
 from riskorder.portfolio.small_groups import SmallGroups, small_groups
 from riskorder.risks.marginals import Marginals
@@ -92,11 +92,11 @@ def _comonotonic(policies: Policies, leaders: Integers, members: Integers) -> Gr
 
 def group_outcomes(marginals: Marginals, grouping: Grouping) -> Iterator[GroupOutcomes | None]:
     """None for a group that cannot be listed."""
-    others = list(grouping.linked)
+    others: Iterable[Group] = grouping.all_groups()
     if isinstance(marginals, Policies):
-        small, others = small_groups(marginals, others)
+        small, others = small_groups(marginals, grouping.linked)
         yield from (_small(marginals, groups) for groups in small)
         if grouping.unlinked.any():
             yield _comonotonic(marginals, grouping.leaders, np.flatnonzero(grouping.unlinked))
-    for group in others if isinstance(marginals, Policies) else grouping.all_groups():
+    for group in others:
         yield (own := outcomes(marginals, group)) and _listed(own)

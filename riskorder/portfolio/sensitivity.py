@@ -37,8 +37,7 @@ from riskorder.portfolio.names import Names
 from riskorder.portfolio.totals import group_total
 from riskorder.risks.base import Risk, is_constant
 from riskorder.risks.marginals import Marginals, RiskList
-from riskorder.risks.policies import Policies
-from riskorder.risks.sized_policies import SizedPolicies
+from riskorder.risks.policies import PolicyColumns
 from riskorder.risks.slices import derived_price
 
 if TYPE_CHECKING:
@@ -87,7 +86,7 @@ def _of_sectors(
     sectors, copula = dependence._sectors, _copula_of(dependence)
     assert sectors and copula
     if has_factors_to_draw(marginals, dependence):
-        assert isinstance(marginals, Policies | SizedPolicies)
+        assert isinstance(marginals, PolicyColumns)
         rise = np.ptp(np.sign(sectors.loadings)) < 2 and (
             copula is dependence or marginals.lows.min() >= 0
         )

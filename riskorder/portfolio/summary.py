@@ -10,7 +10,6 @@ import numpy as np
 from riskorder.dependence.extremes import Comonotonic
 from riskorder.display import html_table
 from riskorder.portfolio.group_shock import GroupShock, has_free_sizes
-from riskorder.risks.policies import Policies
 from riskorder.risks.sized_policies import SizedPolicies
 
 if TYPE_CHECKING:
@@ -20,7 +19,7 @@ if TYPE_CHECKING:
 def as_text(book: Portfolio) -> str:
     grouping = book._grouping
     count = len(np.unique(grouping.leaders[grouping.followers]))
-    kind = "policies" if isinstance(book._marginals, Policies | SizedPolicies) else "risks"
+    kind = "risks" if book._marginals.separate else "policies"
     groups = f"{count:,} dependent group{'s' * (count > 1)}" if count else "independent"
     parts = f" in {len(book._marginals):,} parts" if book._parts else ""
     if isinstance(book._marginals, SizedPolicies):

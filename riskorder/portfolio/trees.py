@@ -13,8 +13,7 @@ from riskorder.portfolio.draws import sample
 from riskorder.portfolio.grouping import Group, Grouping, risks_of
 from riskorder.portfolio.names import Names
 from riskorder.risks.marginals import Marginals, RiskList
-from riskorder.risks.policies import Policies
-from riskorder.risks.sized_policies import SizedPolicies
+from riskorder.risks.policies import Policies, PolicyColumns
 
 if TYPE_CHECKING:
     from riskorder.portfolio.portfolio import Portfolio
@@ -52,18 +51,12 @@ def moves_as_one(book: Portfolio) -> bool:
 
 
 def _joined(pieces: list[Marginals]) -> Marginals:
-    sized = [piece for piece in pieces if isinstance(piece, SizedPolicies)]
-    if len(sized) == len(pieces) and all(own.severity == sized[0].severity for own in sized):
-        policies = _joined([own.policies for own in sized])
-        assert isinstance(policies, Policies)
-        return SizedPolicies(policies, sized[0].severity)
-    books = [piece for piece in pieces if isinstance(piece, Policies)]
-    if len(books) < len(pieces):
+    books = [piece for piece in pieces if isinstance(piece, PolicyColumns)]
+    if len(books) < len(pieces) or any(book.laws != books[0].laws for book in books):
         return RiskList(tuple(risk for piece in pieces for risk in piece))
-    return Policies._trusted(
-        amounts=np.concatenate([book.amounts for book in books]),
-        probabilities=np.concatenate([book.probabilities for book in books]),
-    )
+    amounts = np.concatenate([book.policies.amounts for book in books])
+    chances = np.concatenate([book.policies.probabilities for book in books])
+    return books[0].with_policies(Policies._trusted(amounts=amounts, probabilities=chances))
 
 
 def spliced(book: Portfolio, opened: Mapping[int, Portfolio]) -> Portfolio:

@@ -38,6 +38,11 @@ class Marginals(Value, Sequence[Risk]):
         """The risks that are objects of their own. Only those can have parts, or be inexact."""
         return ()
 
+    @property
+    def laws(self) -> tuple[Risk, ...]:
+        """Those, or the severity of columns: the risks from which any samples or tails come."""
+        return self.separate
+
     @cached_property
     def distinct(self) -> list[tuple[Risk, int]]:
         """Each different risk with its number of copies."""

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import abc
 from collections.abc import Iterator, Sequence, Sized
+from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
@@ -16,7 +18,7 @@ from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import EPS, Array, Integers, Mask, Numbers
 from riskorder.risks.accuracy import TYPED
 from riskorder.risks.base import Risk
-from riskorder.risks.discrete import DiscreteRisk, is_table
+from riskorder.risks.discrete import DiscreteRisk, constant, is_table
 from riskorder.risks.marginals import Marginals
 from riskorder.risks.summands import Summands
 from riskorder.values import array_key, cached_property
@@ -24,8 +26,41 @@ from riskorder.values import array_key, cached_property
 MAX_POLICIES = 10_000_000  # whose total takes under 2 GB
 
 
+class PolicyColumns(Marginals):
+    """Policy i has a claim with some chance, of its amount times its own draw of the severity."""
+
+    if TYPE_CHECKING:  # a subclass has each as a field or a property
+
+        @property
+        def policies(self) -> Policies:
+            """The amounts and the chances."""
+
+        @property
+        def severity(self) -> Risk: ...
+
+    @property
+    @abc.abstractmethod
+    def at_their_means(self) -> Policies:
+        """With each claim at its mean size."""
+
+    @abc.abstractmethod
+    def with_policies(self, policies: Policies) -> PolicyColumns:
+        """Others with the same severity."""
+
+    @abc.abstractmethod
+    def summed_ends(self) -> tuple[float, float]:
+        """The sums of the policies' least and of their greatest values."""
+
+    @abc.abstractmethod
+    def summed_variance(self) -> float: ...
+
+    @property
+    def has_fixed_sizes(self) -> bool:
+        return not self.laws
+
+
 @attrs.frozen(slots=False, init=False)
-class Policies(Marginals):
+class Policies(PolicyColumns):
     """Policy i pays amounts[i] with probabilities[i], and otherwise nothing."""
 
     amounts: Array = attrs.field(eq=array_key)
@@ -74,6 +109,27 @@ class Policies(Marginals):
         return Policies._trusted(
             amounts=self.amounts[positions], probabilities=self.probabilities[positions]
         )
+
+    @property
+    def policies(self) -> Policies:
+        return self
+
+    @property
+    def severity(self) -> Risk:
+        return constant(1.0)
+
+    @property
+    def at_their_means(self) -> Policies:
+        return self
+
+    def with_policies(self, policies: Policies) -> Policies:
+        return policies
+
+    def summed_ends(self) -> tuple[float, float]:
+        return self.summands.extremes()
+
+    def summed_variance(self) -> float:
+        return self.summands.variance()
 
     def mean(self) -> float:
         return float(np.sum(self.amounts * self.probabilities))

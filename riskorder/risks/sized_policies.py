@@ -11,7 +11,7 @@ import numpy as np
 from riskorder.distortions.base import Distortion
 from riskorder.errors import InvalidInputError
 from riskorder.inputs.arguments import refuse_where
-from riskorder.numerics.lattice import complement
+from riskorder.numerics.lattice import complement, typed_sum
 from riskorder.numerics.types import Array, Integers, Mask
 from riskorder.risks.base import Risk, has_finite_mean, is_constant
 from riskorder.risks.combinations.mixture import Mixture
@@ -19,7 +19,7 @@ from riskorder.risks.computed import tabulated
 from riskorder.risks.conversion import RiskLike, as_risk
 from riskorder.risks.discrete import constant
 from riskorder.risks.marginals import Marginals
-from riskorder.risks.policies import Policies
+from riskorder.risks.policies import Policies, PolicyColumns
 from riskorder.risks.slices import Slices, derived_price
 from riskorder.values import cached_property
 
@@ -27,14 +27,14 @@ _FEW_CHANCES = 50  # that are priced one by one; more share one set of slices
 
 
 @attrs.frozen(slots=False)
-class SizedPolicies(Marginals):
-    """A claim of policy i is its amount times its own draw of the `severity`."""
+class SizedPolicies(PolicyColumns):
+    """The `severity` is not constant."""
 
     policies: Policies
     severity: Risk
 
     @staticmethod
-    def of_policies(policies: Policies, severity: RiskLike) -> SizedPolicies | Policies:
+    def of_policies(policies: Policies, severity: RiskLike) -> PolicyColumns:
         law, amounts = tabulated(as_risk("severity", severity)), policies.amounts
         why = "with a severity it cannot be negative; put gains in a book of their own"
         refuse_where(amounts < 0, "amounts", amounts, why)
@@ -69,7 +69,14 @@ class SizedPolicies(Marginals):
         return tabulated(Mixture([constant(0.0), claim], [none, chance]))
 
     def take(self, positions: Integers) -> SizedPolicies:
-        return SizedPolicies(self.policies.take(positions), self.severity)
+        return self.with_policies(self.policies.take(positions))
+
+    def with_policies(self, policies: Policies) -> SizedPolicies:
+        return SizedPolicies(policies, self.severity)
+
+    @property
+    def laws(self) -> tuple[Risk, ...]:
+        return (self.severity,)
 
     @cached_property
     def chances(self) -> Array:
@@ -78,7 +85,6 @@ class SizedPolicies(Marginals):
 
     @cached_property
     def at_their_means(self) -> Policies:
-        """With each claim at its mean size."""
         amounts = self.policies.amounts * self.severity.mean()
         return Policies._trusted(amounts=amounts, probabilities=self.chances)
 
@@ -97,11 +103,14 @@ class SizedPolicies(Marginals):
     def mean(self) -> float:
         return self.at_their_means.mean()
 
-    def variances(self) -> Array:
-        """Each policy's own."""
-        sizes, chances, live = self.policies.amounts**2 * self.chances, self.chances, self.varying
+    def summed_ends(self) -> tuple[float, float]:
+        most = typed_sum(self.policies.amounts[self.varying]) * self.severity.support()[1]
+        return typed_sum(self.lows), most
+
+    def summed_variance(self) -> float:
+        amounts, chances = self.policies.amounts[self.varying], self.chances[self.varying]
         spreads = self.severity.variance() + (1 - chances) * self.severity.mean() ** 2
-        return np.asarray(np.multiply(sizes, spreads, out=np.zeros(len(self)), where=live))
+        return float(np.sum(amounts**2 * chances * spreads))
 
     def losses(self, ranks: Array) -> Array:
         rows, columns = np.nonzero(ranks > 1 - self.chances)
@@ -124,9 +133,7 @@ class SizedPolicies(Marginals):
         """Those with one chance are multiples of each other."""
         chances, which = np.unique(self.chances, return_inverse=True)
         amounts = np.bincount(which, self.policies.amounts)
-        return SizedPolicies(
-            Policies._trusted(amounts=amounts, probabilities=chances), self.severity
-        )
+        return self.with_policies(Policies._trusted(amounts=amounts, probabilities=chances))
 
     @property
     def summands(self) -> None:

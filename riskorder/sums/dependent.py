@@ -35,8 +35,7 @@ from riskorder.risks.computed import tabulated
 from riskorder.risks.discrete import is_table
 from riskorder.risks.families.normal import Normal
 from riskorder.risks.marginals import Marginals, RiskList
-from riskorder.risks.policies import Policies
-from riskorder.risks.sized_policies import SizedPolicies
+from riskorder.risks.policies import PolicyColumns
 from riskorder.sums.independent import independent_sum
 from riskorder.sums.policies import PolicySum
 from riskorder.sums.shared import one_sum, shared_variance
@@ -120,9 +119,9 @@ class DependentSum(SumOfRisks):
 
 def total_under(marginals: Marginals, dependence: Dependence, settings: Settings) -> Risk:
     """The node for the sum of these risks. No engine runs yet, unless it gives a plain table."""
-    if _stays_in_columns(marginals, dependence):
-        assert isinstance(marginals, Policies | SizedPolicies) and isinstance(dependence, Ranked)
-        is_drawn = not dependence._factor(len(marginals)) or isinstance(marginals, SizedPolicies)
+    if isinstance(marginals, PolicyColumns) and _stays_in_columns(marginals, dependence):
+        assert isinstance(dependence, Ranked)
+        is_drawn = not (dependence._factor(len(marginals)) and marginals.has_fixed_sizes)
         return PolicySum(marginals, dependence, settings if is_drawn else Settings())
     if isinstance(dependence, Independent):
         return independent_sum(marginals)
@@ -148,23 +147,15 @@ def total_under(marginals: Marginals, dependence: Dependence, settings: Settings
     return total._solved() if may_be_refused else total
 
 
-def _stays_in_columns(marginals: Marginals, dependence: Dependence) -> bool:
+def _stays_in_columns(book: PolicyColumns, dependence: Dependence) -> bool:
     """Fewer policies than these may have their outcomes listed."""
-    if (
-        not isinstance(marginals, Policies | SizedPolicies)
-        or np.count_nonzero(marginals.varying) < 2
-    ):
+    is_plain = isinstance(dependence, Independent) and book.has_fixed_sizes
+    if is_plain or np.count_nonzero(book.varying) < 2:
         return False
-    if isinstance(dependence, Independent) and isinstance(marginals, Policies):
-        return False
-    factor, is_many = dependence._factor(len(marginals)), len(marginals) > math.log2(MAX_OUTCOMES)
-    if factor and claim_columns(marginals, dependence):
-        return is_many or (
-            isinstance(marginals, SizedPolicies) and not is_table(marginals.severity)
-        )
-    return has_factors_to_draw(marginals, dependence) and len(marginals) > (
-        SMALL_GROUP if factor else 2
-    )
+    factor, is_many = dependence._factor(len(book)), len(book) > math.log2(MAX_OUTCOMES)
+    if factor and claim_columns(book, dependence):
+        return is_many or not is_table(book.severity)
+    return has_factors_to_draw(book, dependence) and len(book) > (SMALL_GROUP if factor else 2)
 
 
 def _keeps_atoms(formula: Formula, marginals: Marginals) -> bool:

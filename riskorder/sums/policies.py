@@ -12,12 +12,10 @@ from riskorder.dependence.base import Dependence
 from riskorder.dependence.extremes import Independent
 from riskorder.dependence.ranked import Ranked
 from riskorder.dependence.shock import CommonShock
-from riskorder.numerics.lattice import typed_sum
 from riskorder.risks.approximate.facts import Facts, NoLimits
 from riskorder.risks.base import Risk
 from riskorder.risks.marginals import Marginals, SummandList
-from riskorder.risks.policies import Policies
-from riskorder.risks.sized_policies import SizedPolicies
+from riskorder.risks.policies import PolicyColumns
 from riskorder.risks.summands import Summands
 from riskorder.sums.book import ColumnSum, book_facts, summands_key
 from riskorder.values import cached_property
@@ -27,22 +25,17 @@ from riskorder.values import cached_property
 class PolicySum(ColumnSum):
     """The sum of policies, too many to be parts, that are independent given some factors."""
 
-    policies: Policies | SizedPolicies
+    policies: PolicyColumns
     dependence: Ranked
     settings: Settings
 
     @cached_property
     def _columns(self) -> Summands:
-        own = self.policies
-        return (own.at_their_means if isinstance(own, SizedPolicies) else own).summands
-
-    @property
-    def _severity(self) -> Risk | None:
-        return self.policies.severity if isinstance(self.policies, SizedPolicies) else None
+        return self.policies.at_their_means.summands
 
     @property
     def _parts(self) -> tuple[Risk, ...]:
-        return (self._severity,) if self._severity else ()
+        return self.policies.laws
 
     @property
     def _recipe(self) -> object:
@@ -50,11 +43,7 @@ class PolicySum(ColumnSum):
 
     @cached_property
     def _support(self) -> tuple[float, float]:
-        if not isinstance(own := self.policies, SizedPolicies):
-            return self._columns.extremes()
-        return typed_sum(own.lows), typed_sum(
-            own.policies.amounts[own.varying]
-        ) * own.severity.support()[1]
+        return self.policies.summed_ends()
 
     @property
     def _has_tight_support(self) -> bool:
@@ -62,7 +51,7 @@ class PolicySum(ColumnSum):
         return fills and all(part._has_tight_support for part in self._parts)
 
     def _tail_laws(self, right: bool) -> tuple[Risk, ...]:
-        return self._severity._tail_laws(right) if self._severity else ()
+        return tuple(law for part in self._parts for law in part._tail_laws(right))
 
     @cached_property
     def _mean_error(self) -> float:
@@ -71,12 +60,7 @@ class PolicySum(ColumnSum):
 
     @cached_property
     def _variance(self) -> float:
-        own = self.policies
-        apart = (
-            float(own.variances().sum())
-            if isinstance(own, SizedPolicies)
-            else self._columns.variance()
-        )
+        own, apart = self.policies, self.policies.summed_variance()
         if math.isinf(apart) or isinstance(self.dependence, Independent):
             return apart
         if are_simulated(own, self.dependence):
@@ -88,7 +72,7 @@ class PolicySum(ColumnSum):
 
     @property
     def _facts(self) -> Facts:
-        if not self._severity:
+        if self.policies.has_fixed_sizes:
             return book_facts(self, self._columns.as_laws())._replace(lowest=None)
         return Facts.of(self, None, NoLimits())
 

@@ -52,13 +52,15 @@ _LARGEST_CHOSEN = 0.995
 _SHARED = np.r_[1.0, special.expit(-np.r_[-12:-5:0.1, -5:10:0.01, 10:60:0.1]), 0.0]
 
 
-def _has_free_sizes(factor: Factor, risks: Marginals) -> bool:
-    """Whether only the claims' mean sizes enter the conditional means."""
+def _at_their_means(factor: Factor, risks: Marginals) -> Marginals:
+    """With each claim at its mean size, if the factor moves only the chances of a claim."""
     if not isinstance(risks, SizedPolicies):
-        return False
+        return risks
     if isinstance(factor, OccurrenceFactor):
-        return np.array_equal(factor.claims.chances, risks.chances)
-    return isinstance(factor, ShockFactor)
+        are_free = np.array_equal(factor.claims.chances, risks.chances)
+    else:
+        are_free = isinstance(factor, ShockFactor)
+    return risks.at_their_means if are_free else risks
 
 
 class Layers(NamedTuple):
@@ -72,9 +74,7 @@ class Layers(NamedTuple):
 
     @classmethod
     def of(cls, factor: Factor, risks: Marginals) -> Layers:
-        if _has_free_sizes(factor, risks):
-            assert isinstance(risks, SizedPolicies)
-            risks = risks.at_their_means
+        risks = _at_their_means(factor, risks)
         members, starts = risks.alike(factor.kinds(np.arange(len(risks))))
         firsts, copies = members[starts], np.diff(starts, append=len(members)).astype(np.float64)
         lows, sizes, widths, levels = risks.slices(firsts)
@@ -185,7 +185,7 @@ class ConditionalMeans:
     @property
     def has_own_upper_bound(self) -> bool:
         """Whether `upper` differs from the comonotonic sum, and can be afforded."""
-        if _has_free_sizes(self.factor, self.risks):
+        if _at_their_means(self.factor, self.risks) is not self.risks:
             return False
         return (
             bool(np.ptp(self.factor.kinds(self.layers.members))) and self.factor.precision is FINE

@@ -13,8 +13,7 @@ from riskorder.dependence.ranked import Ranked
 from riskorder.distortions.base import Distortion
 from riskorder.risks.approximate.facts import Facts
 from riskorder.risks.base import Risk
-from riskorder.risks.policies import Policies
-from riskorder.risks.sized_policies import SizedPolicies
+from riskorder.risks.policies import PolicyColumns
 from riskorder.values import cached_property
 
 
@@ -35,7 +34,7 @@ class Simulation(Engine):
 class FactorSimulation(Engine):
     @cached_property
     def book(self) -> BookSimulator:
-        assert isinstance(self.marginals, Policies | SizedPolicies)
+        assert isinstance(self.marginals, PolicyColumns)
         return BookSimulator(self.marginals, self.dependence)
 
     def suits(self) -> bool:

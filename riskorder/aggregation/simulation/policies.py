@@ -31,10 +31,8 @@ from riskorder.numerics.lattice import typed_sum
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.types import TINY, Array, Integers, Mask
 from riskorder.risks.base import is_constant
-from riskorder.risks.discrete import constant
 from riskorder.risks.marginals import Marginals
-from riskorder.risks.policies import Policies
-from riskorder.risks.sized_policies import SizedPolicies
+from riskorder.risks.policies import Policies, PolicyColumns
 
 # By default: draws times their cost, in policies that are drawn singly. That is about a second.
 _USUAL_VALUES, _FEWEST, _MOST = 2**27, 2**14, 2**20
@@ -79,15 +77,12 @@ def _normals(count: int, draws: int, rng: np.random.Generator) -> Array:
 
 
 class BookSimulator:
-    def __init__(self, marginals: Policies | SizedPolicies, dependence: Dependence) -> None:
+    def __init__(self, marginals: PolicyColumns, dependence: Dependence) -> None:
         copula = plain_copula(dependence)
         assert isinstance(copula, Elliptical) and copula._sectors
         self.sectors, self.df = copula._sectors.as_sectors or copula._sectors, copula._df
-        is_sized = isinstance(marginals, SizedPolicies)
-        policies = marginals.policies if isinstance(marginals, SizedPolicies) else marginals
-        self.severity = severity = (
-            marginals.severity if isinstance(marginals, SizedPolicies) else constant(1.0)
-        )
+        policies, is_sized = marginals.policies, not marginals.has_fixed_sizes
+        self.severity = severity = marginals.severity
         self.joins_sizes = is_sized and copula is dependence
         near, far = severity._isf(np.array([1e-6, 1e-12]))
         #: Whether the sizes are independent, and their tail is too light to matter far out.
@@ -276,6 +271,6 @@ class BookSimulator:
 
 
 def has_factors_to_draw(marginals: Marginals, dependence: Dependence) -> bool:
-    if not (dependence._sectors and isinstance(marginals, Policies | SizedPolicies)):
+    if not (dependence._sectors and isinstance(marginals, PolicyColumns)):
         return False
     return not isinstance(dependence, Occurrence) or bool(claim_columns(marginals, dependence))

@@ -44,8 +44,7 @@ from riskorder.errors import AccuracyWarning, warn
 from riskorder.numerics.elliptical import symmetric_root
 from riskorder.numerics.types import Array
 from riskorder.risks.marginals import Marginals
-from riskorder.risks.policies import Policies
-from riskorder.risks.sized_policies import SizedPolicies
+from riskorder.risks.policies import PolicyColumns
 
 MOST_RISKS = 200  # whose 19,900 pairs take about a minute
 _TARGET, _PROMISED = 0.02, 0.03  # of the largest derivative: where to stop, and where to warn
@@ -104,7 +103,7 @@ def risk_draws(copula: Elliptical, risks: Marginals) -> Iterator[_Draws]:
         yield _Draws(losses.sum(axis=0), weights, noises / split.variances, losses - mirrored)
 
 
-def sector_draws(dependence: Dependence, risks: Policies | SizedPolicies) -> Iterator[_Draws]:
+def sector_draws(dependence: Dependence, risks: PolicyColumns) -> Iterator[_Draws]:
     """The sectors take the place of the risks, and their factors that of the scores."""
     copula = plain_copula(dependence)
     assert isinstance(copula, Elliptical) and copula._sectors

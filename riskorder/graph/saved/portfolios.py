@@ -66,8 +66,7 @@ from riskorder.portfolio.names import Names
 from riskorder.portfolio.portfolio import Portfolio
 from riskorder.risks.base import Risk
 from riskorder.risks.marginals import Marginals
-from riskorder.risks.policies import Policies
-from riskorder.risks.sized_policies import SizedPolicies
+from riskorder.risks.policies import PolicyColumns
 from riskorder.risks.summands import Summands
 from riskorder.risks.transforms.functions import OPERATIONS, Piecewise
 from riskorder.sums.dependent import DependentSum, total_under
@@ -75,7 +74,7 @@ from riskorder.sums.events import shared_events
 from riskorder.sums.policies import PolicySum, ShockedSum
 from riskorder.sums.shared import claim_functions
 
-DEPENDENCE, POLICIES = node(Dependence), node(Policies | SizedPolicies)
+DEPENDENCE, POLICIES = node(Dependence), node(PolicyColumns)
 FUNCTIONS = many(node(Piecewise))
 
 
@@ -239,10 +238,8 @@ def _portfolio_parts(book: Portfolio) -> tuple[Any, ...]:
     risks, parts, linked = book._marginals, dict(book._parts), book._grouping.linked
     return (
         book._names,
-        risks if isinstance(risks, Policies | SizedPolicies) else None,
-        None
-        if isinstance(risks, Policies | SizedPolicies)
-        else [parts.get(i, risk) for i, risk in enumerate(risks)],
+        None if risks.separate else risks,
+        [parts.get(i, risk) for i, risk in enumerate(risks.separate)] or None,
         book._grouping.leaders.astype(np.int64),
         np.array([group.members[0] for group in linked], dtype=np.int64),
         [group.dependence for group in linked],
@@ -251,7 +248,7 @@ def _portfolio_parts(book: Portfolio) -> tuple[Any, ...]:
 
 def _portfolio(
     names: Names,
-    policies: Policies | SizedPolicies | None,
+    policies: PolicyColumns | None,
     risks: tuple[Risk | Portfolio, ...] | None,
     leaders: Integers,
     linked: Integers,

@@ -11,10 +11,9 @@ from riskorder.numerics.types import Array, Mask
 from riskorder.orders.rules.base import Proof, Prover, all_of
 from riskorder.orders.terms import Order
 from riskorder.risks.base import Risk
-from riskorder.risks.discrete import constant
 from riskorder.risks.equality import same_law
 from riskorder.risks.marginals import Marginals
-from riskorder.risks.policies import Policies
+from riskorder.risks.policies import Policies, PolicyColumns
 from riskorder.risks.sized_policies import SizedPolicies
 
 _MAX_ONE_BY_ONE = 100_000
@@ -35,11 +34,9 @@ class Columns(NamedTuple):
 
 def with_severity(risks: Marginals) -> tuple[Policies, Risk] | None:
     """Columns of losses, with their severity."""
-    if isinstance(risks, SizedPolicies):
+    if isinstance(risks, PolicyColumns) and risks.policies.amounts.min(initial=0.0) >= 0:
         return risks.policies, risks.severity
-    return (
-        (risks, constant(1.0)) if isinstance(risks, Policies) and risks.amounts.min() >= 0 else None
-    )
+    return None
 
 
 def claims_ordered(
@@ -64,15 +61,10 @@ def changed(a: Marginals, b: Marginals) -> Mask | None:
     """Which marginals are not known to be equal; None if there are too many to look at."""
     if a is b:
         return np.zeros(len(a), dtype=bool)
-    if isinstance(a, SizedPolicies) or isinstance(b, SizedPolicies):
-        if (first := with_severity(a)) and (second := with_severity(b)):
-            differ = changed(first[0], second[0])
-            if differ is None or same_law(first[1], second[1]):
-                return differ
-            return np.asarray(a.varying | b.varying | differ)
-    if isinstance(a, Policies) and isinstance(b, Policies):
-        same = [tie(x, y) for x, y in zip(Columns.of(a), Columns.of(b))]
-        return np.asarray(~(same[0] & same[1]))
+    if isinstance(a, PolicyColumns) and isinstance(b, PolicyColumns):
+        (x, p), (y, q) = Columns.of(a.policies), Columns.of(b.policies)
+        is_resized = not same_law(a.severity, b.severity)
+        return np.asarray(~(tie(x, y) & tie(p, q)) | (is_resized & (p > 0)))
     return None if len(a) > _MAX_ONE_BY_ONE else ~np.array(list(map(same_law, a, b)))
 
 
