@@ -6,6 +6,7 @@ import pytest
 import riskorder as ro
 from riskorder.aggregation.factor import lattices
 from riskorder.copulas import Clayton, Gaussian, Gumbel, StudentT
+from riskorder.sums.rerun import FINE, rerun
 
 LIGHT = [ro.Gamma(2 + i, 1) for i in range(6)] + [ro.Uniform(0, 5), ro.Normal(3, 2)]
 LAYERS = [ro.Pareto(2, 1).layer(i, 5 + 3 * i) for i in range(6)] + [ro.Exponential(1)]
@@ -33,3 +34,30 @@ def test_thinning_stays_within_its_allowance(name, monkeypatch):
     errors = np.abs(thinned._stop_loss(x[inside]) / whole._stop_loss(x[inside]) - 1)
     assert errors[tails[inside] > 1e-6].max() < 2e-5
     assert errors.max() < 1e-3
+
+
+THREE = [0.2, 0.5, 0.3]
+RERUN = {
+    "a coarse stretch after a fine one": (
+        [ro.DiscreteRisk([0, 2.09, 4.18], [0.3, 0.2, 0.5])] * 30
+        + [ro.DiscreteRisk([2, 3, 5], THREE), ro.Lognormal(0.5, 0.8)],
+        StudentT(0.68, 4.52),
+    ),
+    "a tail of one shape at every node": (
+        [ro.DiscreteRisk([1, 7, 0], THREE), ro.Exponential(0.5), ro.Uniform(0, 2.5)],
+        Clayton(6.30957),
+    ),
+    "a law far beyond the first lattices": (
+        [ro.Gamma(1.7, 1.14)] * 36 + [ro.Uniform(0, 3.7), ro.DiscreteRisk([0, 1, 7], THREE)],
+        Clayton(8.31764).survival(),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", RERUN)
+def test_the_bounds_hold_a_finer_run(name):
+    risks, copula = RERUN[name]
+    total = ro.Portfolio(risks).with_dependence(copula).total()
+    x = total._isf(np.geomspace(0.5, 1e-7, 80))
+    (lower, upper), finer = total.stop_loss_bounds(x), rerun(total, FINE)._stop_loss(x)
+    assert (lower <= finer).all() and (finer <= upper).all()

@@ -129,6 +129,16 @@ class ConditionalSum:
         tables = {id(heights): heights for heights in self.heights}
         return np.asarray(sum(own @ tables[key] for key, own in shared.items()))
 
+    def capped_means(self, matrices: list[Any], count: int) -> Array:
+        """The mean of the sum in steps, with each term capped at this many."""
+        stops = [own.indptr[min(count, own.shape[0])] for own in matrices]
+        return self.summed(
+            [
+                np.bincount(own.indices[:stop], own.data[:stop], own.shape[1])
+                for own, stop in zip(matrices, stops)
+            ]
+        )
+
     def survival(self, stretch: Stretch, matrices: list[Any]) -> Array:
         """The total's mean survival in each cell."""
         sums = stretch.sums

@@ -148,10 +148,9 @@ class FactorLattices:
         tolerance, factors = _TOLERANCE / (20 if pilot.is_accurate else 0.5), np.ones(rows.shape[1])
         free = ~pilot.is_unresolved(tolerance)
         factors[free] = thinned(rows[:, free], tolerance)
-        kept = factors > 0
-        return stretch._replace(
-            nodes=stretch.nodes[kept], weights=(stretch.weights * factors)[kept]
-        )
+        weights = (stretch.weights * factors)[kept := factors > 0]
+        weights *= stretch.weights.sum() / weights.sum()  # exactly, for the sake of the left tail
+        return stretch._replace(nodes=stretch.nodes[kept], weights=weights)
 
     def stretches(self, tolerance: float, thin: bool) -> Iterator[Stretch]:
         """Lattices on which survival probabilities have about this relative error."""
@@ -184,8 +183,8 @@ class FactorLattices:
             sf = total.survival(stretch, matrices := total.matrices(step, stretch.count))
             # What the terms have beyond the top alone, and what their capped sum has.
             alone = [t.risk._stop_loss(np.array([t.origin + top]))[0] for t in self.terms]
-            sums = [np.bincount(own.indices, own.data, own.shape[1]) for own in matrices]
-            capped = float(total.summed(sums)[stretch.nodes] @ stretch.weights - sf.sum())
+            means = total.capped_means(matrices, stretch.count)[stretch.nodes]
+            capped = float(means @ stretch.weights - sf.sum())
             yield stretch, sf, float(self.copies @ alone + step * max(capped, 0.0))
 
     def _lowest(self) -> LowestAtom:
@@ -226,6 +225,8 @@ class FactorLattices:
         if math.isfinite(unseen):  # each grid has its own premiums to hold the joined ones to
             own = unseen + tail_sums(areas)
             errors = np.abs(own - np.concatenate(premiums))
+            # On the left the known mean does that better: it also shows what wrapped around.
+            errors = np.maximum(errors, abs(self.origin + own[0] - facts.mean) * (sf > 0.5))
             own = np.minimum(own, np.cumsum(np.diff(nodes) - areas) + own * sf * 0.01)
         else:
             joins = np.cumsum([len(gap) for gap in gaps])[:-1]

@@ -13,7 +13,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -31,8 +31,16 @@ _GROWTH = 4  # of the range, from one stretch to the next; twice that well past 
 _MOST_STRETCHES = 200  # which then span the floats
 _SHARPER = 1.5  # a skewed law is steeper than its deviation shows
 _BLUR = 0.1  # the most by which a pilot's spreading changes a probability
+_DEGREE = 8  # of the polynomials that follow that change across the nodes
 _TILTS = 3.0 ** np.arange(1, 7)  # the best tilt is about the number of terms that matter
 _RESOLVED = 3.0  # cells in a peak's deviation; at 2, thinning was measured to err by 4e-4
+
+
+def _polynomials(keys: Array, shares: Array) -> Array:
+    """Chebyshev's, as rows, in the share of all the nodes that have a smaller key."""
+    order, ranks = np.argsort(keys), np.empty(len(keys))
+    ranks[order] = np.cumsum(shares[order]) - shares[order] / 2
+    return np.cos(np.outer(np.arange(1, _DEGREE + 1), np.arccos(2 * ranks.clip(0, 1) - 1)))
 
 
 class Pilot(NamedTuple):
@@ -44,6 +52,7 @@ class Pilot(NamedTuple):
     nodes: Integers
     rows: Array  # the weighted survival at each of them, in each cell
     moments: Array  # at each of them: see `_at_each_node`
+    premiums: Array  # weighted too: at the `top`, of the terms capped there
     first: int
     end: int
     step: float  # of the pilot itself
@@ -55,17 +64,20 @@ class Pilot(NamedTuple):
         seen, (means, variances, passing, _) = self.rows[self.first : self.end], self.moments
         # The pilot blurs the bulk of each conditional law, so a sharper normal curve stands for it.
         x = self.step * np.arange(self.first, self.end)[:, None]
-        bulks = special.ndtr(
-            (means - x) / (np.sqrt(variances.clip(0)) / _SHARPER + self.step / 100)
-        )
-        sizes = np.abs(seen.sum(axis=1, keepdims=True)) + TINY
-        premiums = means * weights - self.step * self.rows[: self.end].sum(axis=0)  # at the top
-        size = max(abs(premiums.sum()), 0.01 * self.top * sizes[-1, 0])
-        # How much the pilot blurs a law depends on how many terms are larger than its step.
-        blurs = [_BLUR * (passing / terms) ** k * (seen / sizes)[k::4] for k in (1, 2)]
+        deviations = np.sqrt(variances.clip(0)) / _SHARPER + self.step / 100
+        bulks = weights * special.ndtr((means - x) / deviations)
+        sf = np.abs(seen.sum(axis=1, keepdims=True)) + TINY
+        # In the left tail it is the cdf that counts, as far as a tenth of the tolerance.
+        is_left, sizes = sf > 0.9, np.minimum(sf, 10 * (1 - sf).clip(0) + 0.1)
+        tails = [np.where(is_left, weights - own, own) / sizes for own in (seen, bulks)]
+        premiums = self.premiums / max(abs(self.premiums.sum()), 0.01 * self.top * sf[-1, 0])
+        # The blur differs from node to node: with the number of terms that are larger than a step,
+        # and smoothly with where those fall in their cells.
+        shares = seen / sf
+        blurs = [(passing / terms) ** k * shares[k::4] for k in (1, 2)]
+        blurs += [own * _polynomials(means, own) for own in shares[[0, -1]]]
         # The weights keep their sum too, or a node with nothing but rounding could gain any weight.
-        whole = weights / weights.sum()
-        return np.vstack([seen / sizes, bulks * weights / sizes, *blurs, premiums / size, whole])
+        return np.vstack([*tails, premiums, _BLUR * np.vstack(blurs), weights / weights.sum()])
 
     def is_unresolved(self, tolerance: float) -> Mask:
         """Which nodes have a narrow peak whose mass, at some cell, is felt at this tolerance.
@@ -93,11 +105,11 @@ def _first_top(total: ConditionalSum, origin: float) -> float:
 
 
 def _at_each_node(
-    total: ConditionalSum, step: float, points: int, nodes: Integers
+    total: ConditionalSum, matrices: list[Any], step: float, points: int, nodes: Integers
 ) -> tuple[Array, Array]:
     """The `rows` of a pilot. Then the mean and the variance of the terms capped at its top, the
     number of them that pass its first cell, and the variance in cells that spreading adds."""
-    cells, matrices = np.arange(points), total.matrices(step, points)
+    cells = np.arange(points)
     powers = np.array([np.full(points, step), step**2 * (2 * cells + 1), cells == 0])
     falls = -np.diff(np.exp(-np.outer(_TILTS, np.arange(points + 1) / points)))
     powers = np.vstack([powers, falls]).T
@@ -123,7 +135,8 @@ def pilots(total: ConditionalSum, origin: float, points: int, deepest: float) ->
     nodes, top = np.arange(len(total.weights)), min(_first_top(total, origin), whole)
     start = scale = 0.0
     for _ in range(_MOST_STRETCHES):
-        each, moments = _at_each_node(total, top / points, points, nodes)
+        matrices = total.matrices(step := top / points, points)
+        each, moments = _at_each_node(total, matrices, step, points, nodes)
         sf = never_rising(each.sum(axis=1))
         scale = scale or float(sf[0])  # depths count from the chance of any claim
         first = int(start / top * points)
@@ -138,8 +151,13 @@ def pilots(total: ConditionalSum, origin: float, points: int, deepest: float) ->
         cells = end * math.sqrt(errors[:-1].max(initial=0.0) * (total.copies.sum() + 0.5) / 12)
         kept = each[max(first - 1, 0)] > 1e-8 * beyond if first else nodes >= 0
         kept |= not kept.any()
-        own = nodes[kept], each[:, kept], moments[:, kept], max(first - 1, 0), end, top / points
-        yield Pilot(start, cells, is_accurate, *own, beyond, top >= whole)
+        premiums = total.capped_means(matrices, end)[nodes] * total.weights[nodes] - each[:end].sum(
+            axis=0
+        )
+        own = nodes[kept], each[:, kept], moments[:, kept], step * premiums[kept]
+        yield Pilot(
+            start, cells, is_accurate, *own, max(first - 1, 0), end, step, beyond, top >= whole
+        )
         if beyond <= scale * deepest or start >= whole * (1 - 1e-9):
             return
         nodes = nodes[each[end - 1] > 1e-9 * scale * DEEPEST]
