@@ -113,3 +113,14 @@ def test_rules_ask_no_risk_for_a_number_that_may_be_an_estimate():
         if isinstance(node, ast.Attribute) and node.attr in banned
     ]
     assert len(rules) > 10 and not asked
+
+
+def test_higher_layers_read_a_portfolio_through_its_layout():
+    reaches = [
+        (name, node.attr)
+        for name, tree in MODULES.items()
+        if name.split(".")[1:2] != ["portfolio"]
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Attribute) and node.attr in {"_marginals", "_grouping"}
+    ]
+    assert not reaches

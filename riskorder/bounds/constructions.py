@@ -28,7 +28,6 @@ from riskorder.dependence.shock import CommonShock
 from riskorder.numerics.levels import Levels
 from riskorder.numerics.rearrangement import rearrange
 from riskorder.numerics.types import Array, Integers
-from riskorder.portfolio.grouping import risks_of
 from riskorder.portfolio.portfolio import Portfolio
 from riskorder.risks.base import Risk
 from riskorder.risks.combinations.mixture import Mixture
@@ -88,11 +87,14 @@ def _passed_with(terms: list[Risk], chance: float) -> float:
 
 
 def of_member(member: Portfolio, level: float, mass: float, points: int, worst: bool) -> Reached:
+    layout = member._layout
     lower, upper = member.total().value_at_risk_bounds(level)
-    if member._grouping.linked or member._grouping.leaders.any():
+    if layout.linked or layout.leaders.any():
         return Reached(lower if worst else -upper, None, member)
     return Reached(
-        lower if worst else -upper, _tail_cells(member._marginals, mass, points, worst).T, member
+        lower if worst else -upper,
+        _tail_cells(layout.marginals, mass, points, worst).T,
+        member,
     )
 
 
@@ -114,7 +116,7 @@ def mixed_to_cap(known: Knowledge, level: float, worst: bool) -> Iterator[Reache
 
 def shocked_to_cap(known: Knowledge, level: float, mass: float, worst: bool) -> Iterator[Reached]:
     """A common shock in about as many years as the tail has, and as strong as the cap allows."""
-    book, units = known.book._leaves, known.book._leaves._marginals
+    book, units = known.book._leaves, known.book._leaves._layout.marginals
     assert known.max_std is not None
     if units.lows.min() < 0 or not 0 < (likeliest := float(units.claim_chances.max())) < 0.5:
         return
@@ -142,9 +144,10 @@ def with_independent_tails(units: Marginals, mass: float, worst: bool) -> Iterat
 def with_rearranged_groups(
     book: Portfolio, mass: float, worst: bool, rng: np.random.Generator
 ) -> Iterator[Reached]:
-    if len(book) > _VALUES // _CELLS or len(np.unique(book._grouping.leaders)) > _MOST_SUMS:
+    layout = book._layout
+    if len(book) > _VALUES // _CELLS or len(np.unique(layout.leaders)) > _MOST_SUMS:
         return
-    groups = [risks_of(book._marginals, group) for group in book._grouping.all_groups()]
+    groups = [layout.risks_of(group) for group in layout.all_groups()]
     for block in (own for own in mass * np.array([0.3, 0.6, 1.001, 2, 5]) if own < 1):
         q, terms = np.append(block, _BODY[block < _BODY]), []
         for risks in groups:

@@ -50,7 +50,7 @@ def _least_variance(known: Knowledge) -> tuple[float, bool]:
         return least, False
     groups = [known.units]
     if known.keep == "independence":
-        groups = [risks_of(known.units, group) for group in known.book._grouping.all_groups()]
+        groups = [risks_of(known.units, group) for group in known.book._layout.all_groups()]
     return min(least, sum(map(least_variance, groups))), False
 
 
@@ -137,7 +137,7 @@ class FrechetClass(Value):
     @property
     def risks(self) -> tuple[Risk, ...]:
         """The marginals."""
-        return tuple(self._book._marginals)
+        return tuple(self._book._layout.marginals)
 
     def riskiest(self) -> Portfolio:
         """The member whose total is the largest in convex order.
@@ -212,7 +212,7 @@ class FrechetClass(Value):
         An array with a last axis of one entry a risk gives arrays. They use only the marginals.
         """
         if not column_names(point):  # the index of a table of points is not about the risks
-            point = paired("point", point, self._book._names.named())
+            point = paired("point", point, self._book._layout.names.named())
         at = arguments.as_array("point", point, finite=False)
         if at.shape[-1:] != (len(self._book),):
             raise InvalidInputError(
@@ -232,7 +232,7 @@ class FrechetClass(Value):
             raise InvalidInputError(
                 f"{what} needs two risks, but the class has {len(self._book):,}"
             )
-        return self._book._marginals[0], self._book._marginals[1]
+        return self._book._layout.marginals[0], self._book._layout.marginals[1]
 
     def correlation_range(self) -> tuple[float, float]:
         """The smallest and largest Pearson correlation that two such risks can have."""

@@ -122,7 +122,7 @@ class JointProgram:
     @classmethod
     def of(cls, known: Knowledge) -> JointProgram | None:
         """None unless the class is such a polytope, and small."""
-        is_one_group = known.keep == "independence" and not known.book._grouping.leaders.any()
+        is_one_group = known.keep == "independence" and not known.book._layout.leaders.any()
         if known.keep not in (None, "groups") and not is_one_group:
             return None
         most = (
@@ -251,7 +251,7 @@ class JointProgram:
         """None if its table would be too large."""
         live, book = np.flatnonzero(masses > 0), self.known.book
         turns = math.lcm(*(len(axis.members) for axis in self.axes))
-        if len(live) * turns * len(book._marginals) > _MOST_VALUES:
+        if len(live) * turns * book._layout.size > _MOST_VALUES:
             return None
         masses = masses[live]
         for _ in range(50):  # put right what the solver's tolerance left of the marginals

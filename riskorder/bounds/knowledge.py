@@ -56,8 +56,8 @@ _WORDS = {
 def _groups(book: Portfolio) -> list[Integers]:
     """Positions at the top. In a tree the groups are the parts, and what joins those is
     forgotten."""
-    labels = book._grouping.leaders.copy()
-    opened = np.isin(labels, labels[[i for i, _ in book._parts]])
+    labels = book._layout.leaders.copy()
+    opened = np.isin(labels, labels[list(book._layout.parts)])
     labels[opened] = np.flatnonzero(opened)
     order = np.argsort(labels, kind="stable")
     return np.split(order, run_starts(labels[order])[1:])
@@ -65,29 +65,30 @@ def _groups(book: Portfolio) -> list[Integers]:
 
 def _as_tree(book: Portfolio) -> Portfolio:
     """With each group as a part, and the parts independent."""
-    if not book._parts and not len(book._grouping.followers):
+    layout = book._layout
+    if not layout.parts and layout.is_independent:
         return book
     if len(groups := _groups(book)) > _MOST_GROUPS:
         raise TooLargeError(
             f"keep='groups' takes up to {_MOST_GROUPS:,} groups and single risks, and the "
             f"portfolio has {len(groups):,}; make a tree whose parts are a few books"
         )
-    names, parts, units = book._names.items, dict(book._parts), {}
+    names, parts, units = layout.names.items, layout.parts, {}
     taken = set(names)
     fresh = (name for k in itertools.count(1) if (name := f"group {k}") not in taken)
     for at in groups:
         i = int(at[0])
-        own = book._taken(at) if len(at) > 1 else parts.get(i) or book._marginals[i]
+        own = book._taken(at) if len(at) > 1 else parts.get(i) or layout.marginals[i]
         units[next(fresh) if len(at) > 1 else names[i]] = own
     return Portfolio(units)
 
 
 def _groups_comonotonic(book: Portfolio) -> Portfolio:
-    labels = np.empty(len(book._marginals), dtype=np.int64)
+    labels = np.empty(book._layout.size, dtype=np.int64)
     for k, at in enumerate(_groups(book)):
         labels[at] = k
     leaves = book._leaves
-    return leaves.with_dependence(Comonotonic(), labels=np.repeat(labels, book._widths))
+    return leaves.with_dependence(Comonotonic(), labels=np.repeat(labels, book._layout.widths))
 
 
 def _safest_dependence(risks: Marginals) -> tuple[Dependence, Integers] | str:
@@ -135,13 +136,13 @@ class Knowledge(Value):
                 "itself, and no safest member is known; ask each class, and take the narrower bound"
             )
         cap = None if max_std is None else as_positive("max_std", max_std, zero=True, finite=False)
-        is_apart = all(book._grouping.alone[i] for i, _ in book._parts)
+        is_apart = all(book._layout.grouping.alone[i] for i in book._layout.parts)
         origin = book if not positive and (is_apart or kept != "independence") else None
         if kept == "factor":
             book = trees.flattened(book)
-            linked, count = book._grouping.linked, len(book._marginals)
+            linked, count = book._layout.linked, book._layout.size
             if (
-                book._parts
+                book._layout.parts
                 or not linked
                 or len(linked[0].members) < count
                 or not linked[0].dependence._factor(count)
@@ -161,7 +162,7 @@ class Knowledge(Value):
         return cls(book, kept, bool(positive), None if cap == math.inf else cap, origin)
 
     def __str__(self) -> str:
-        count = len(np.unique(self.book._grouping.leaders))
+        count = len(np.unique(self.book._layout.leaders))
         kept = _WORDS.get(self.keep or "", "only the marginals kept")
         words = [f"{len(self.book):,} risks", kept.format(f"{count:,} group{'s' * (count > 1)}")]
         if self.positive:
@@ -173,7 +174,7 @@ class Knowledge(Value):
     @property
     def units(self) -> Marginals:
         """The risks or the groups' totals."""
-        return self.book._marginals
+        return self.book._layout.marginals
 
     @property
     def is_free(self) -> bool:
@@ -190,7 +191,7 @@ class Knowledge(Value):
     @property
     def dependence(self) -> Dependence:
         """The one that has the factor."""
-        return self.book._grouping.linked[0].dependence
+        return self.book._layout.linked[0].dependence
 
     def _given_the_factor(self, way: int) -> Portfolio | None:
         """With what the factor leaves of the risks comonotonic, or for -1 opposed."""
@@ -248,11 +249,11 @@ class Knowledge(Value):
     @cached_property
     def _safest_groups(self) -> tuple[Portfolio, list[Integers], str]:
         """Each free group under its safest dependence; and those that have none, with a reason."""
-        book, names, why = self.book, self.book._names.items, ""
+        book, names, why = self.book, self.book._layout.names.items, ""
         open_: list[Integers] = []
         groups = [np.arange(len(self.units))]
         if self.keep == "independence":
-            groups = [np.array(group.members) for group in book._grouping.groups.values()]
+            groups = [np.array(group.members) for group in book._layout.groups]
         found: dict[Dependence, list[list[Hashable]]] = {}
         for at in groups:
             if isinstance(own := _safest_dependence(self.units.take(at)), str):

@@ -231,7 +231,7 @@ class Relations:
             isinstance(a, Portfolio)
             and isinstance(b, Portfolio)
             and len(a) == len(b)
-            and not (a._parts or b._parts)
+            and not (a._layout.parts or b._layout.parts)
             and (proof := prove_matched(Books(a, b._in_order_of(a), self.order, Search().known)))
         ):
             return Comparison(self.order, Relation.LESS, Basis.THEOREM, proof.steps)

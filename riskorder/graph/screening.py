@@ -26,8 +26,8 @@ def is_small(scenario: Scenario) -> bool:
         return is_table(scenario)
     if not isinstance(scenario, Portfolio) or len(scenario) > 200:
         return False
-    risks = scenario._marginals
-    if any(len(group.members) > 2 for group in scenario._grouping.linked):
+    risks = scenario._layout.marginals
+    if any(len(group.members) > 2 for group in scenario._layout.linked):
         return False
     if isinstance(risks, Policies):
         return bool(

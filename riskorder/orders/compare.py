@@ -78,7 +78,9 @@ def _as_normal(a: Scenario, b: Scenario, order: Order, tolerance: float) -> Comp
 
 def is_sampled(scenario: Scenario) -> bool:
     """Whether a table of observations went into it."""
-    return any(math.isfinite(sample_size(law)) for law in as_portfolio(scenario)._marginals.laws)
+    return any(
+        math.isfinite(sample_size(law)) for law in as_portfolio(scenario)._layout.marginals.laws
+    )
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -187,13 +189,13 @@ class Question:
         data, unless the other is comonotonic."""
         a, b = (as_book(s) if isinstance(s, Risk) else as_portfolio(s) for s in (self.a, self.b))
         is_read = any(
-            isinstance(g.dependence, JointSample) for s in (a, b) for g in s._grouping.linked
+            isinstance(g.dependence, JointSample) for s in (a, b) for g in s._layout.linked
         )
         if is_read and not (is_comonotonic(a) or is_comonotonic(b)):
             return False
-        if len(a._marginals) != len(b._marginals):
+        if a._layout.size != b._layout.size:
             return False
-        differ = changed(a._marginals, b._in_order_of(a)._marginals)
+        differ = changed(a._layout.marginals, b._in_order_of(a)._layout.marginals)
         return differ is not None and not differ.any()
 
     def with_remarks(self, found: Comparison) -> Comparison:

@@ -20,14 +20,16 @@ from riskorder.risks.equality import same_law
 
 def as_pair(name: str, scenario: object, like: object = None) -> BivariateRisk:
     """A pair, or a portfolio of two risks, whose names are put in the order of `like`."""
-    if isinstance(scenario, Portfolio) and len(scenario._marginals) == 2:
+    if isinstance(scenario, Portfolio) and scenario._layout.size == 2:
         book = (
             scenario._in_order_of(like)
-            if isinstance(like, Portfolio) and len(like._marginals) == 2
+            if isinstance(like, Portfolio) and like._layout.size == 2
             else scenario
         )
         return BivariateRisk(
-            book._marginals[0], book._marginals[1], next(iter(book.groups.values()), Independent())
+            book._layout.marginals[0],
+            book._layout.marginals[1],
+            next(iter(book.groups.values()), Independent()),
         )
     if not isinstance(scenario, BivariateRisk):
         raise InvalidInputError(

@@ -61,7 +61,7 @@ def _group_masses(risks: Sequence[DiscreteRisk], dependence: Dependence) -> Arra
 def _masses(book: Portfolio, atoms: Sequence[DiscreteRisk]) -> tuple[Array, float] | None:
     """With their relative error."""
     masses, rounding = np.ones([len(risk.values) for risk in atoms]), 0.0
-    for members, dependence in book._grouping.all_groups():
+    for members, dependence in book._layout.all_groups():
         risks = [atoms[i] for i in members]
         if (own := _group_masses(risks, dependence)) is None:
             return None
@@ -69,7 +69,7 @@ def _masses(book: Portfolio, atoms: Sequence[DiscreteRisk]) -> tuple[Array, floa
         rounding += table_accuracy(dependence, len(risks), own.size).rounding
         if isinstance(dependence, DependenceMixture) and dependence._rounding > 1e-12:
             rounding += QUADRATURE.rounding  # one of its parts is a copula
-    return masses, rounding + sum(risk._accuracy.rounding for risk in book._marginals)
+    return masses, rounding + sum(risk._accuracy.rounding for risk in book._layout.marginals)
 
 
 def _orthant(a: Array, b: Array, errors: Array) -> tuple[bool, tuple[int, ...]] | None:
@@ -100,7 +100,7 @@ class JointTables(NamedTuple):
         """None unless the risks are tables, with few enough cells."""
         if len(positions) > math.log2(MAX_CELLS):
             return None
-        risks = [tabulated(risk) for risk in a._marginals]
+        risks = [tabulated(risk) for risk in a._layout.marginals]
         atoms = [risk for risk in risks if is_table(risk)]
         if len(atoms) < len(risks) or math.prod(len(risk.values) for risk in atoms) > MAX_CELLS:
             return None

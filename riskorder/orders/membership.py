@@ -15,7 +15,6 @@ from riskorder.orders.supermodular import as_joint, check_joint_marginals, compa
 from riskorder.orders.terms import Relation
 from riskorder.portfolio import trees
 from riskorder.portfolio.bivariate import BivariateRisk
-from riskorder.portfolio.grouping import risks_of
 from riskorder.portfolio.portfolio import Portfolio, as_portfolio
 
 
@@ -29,14 +28,13 @@ def _have_one_law(a: Portfolio, b: Portfolio) -> bool:
 
 def _keeps_apart(book: Portfolio, labels: Integers) -> bool:
     """Whether leaves with different labels are independent."""
-    owners = np.repeat(np.arange(len(book._marginals)), book._widths)
-    live = book._leaves._marginals.varying
-    for i, part in book._parts:
-        if len(book._grouping.group_of(i).members) == 1 and not _keeps_apart(
-            part, labels[owners == i]
-        ):
+    layout = book._layout
+    owners = np.repeat(np.arange(layout.size), layout.widths)
+    live = book._leaves._layout.varying
+    for i, part in layout.parts.items():
+        if len(layout.group_of(i).members) == 1 and not _keeps_apart(part, labels[owners == i]):
             return False
-    for members, dependence in book._grouping.groups.values():
+    for members, dependence in layout.groups:
         own = labels[np.isin(owners, members) & live]
         if (own == own[:1]).all():
             continue
@@ -48,10 +46,11 @@ def _keeps_apart(book: Portfolio, labels: Integers) -> bool:
 
 
 def _has_the_factor(book: Portfolio, known: Knowledge) -> bool:
-    if book._parts or book._grouping.leaders.any():
+    layout = book._layout
+    own, kept = layout.dependence, known.dependence
+    if layout.parts or own is None:
         return False
-    own, kept = book._grouping.group_of(0).dependence, known.dependence
-    if own == kept or book._grouping == known.uncapped_riskiest._grouping:
+    if own == kept or layout.grouping == known.uncapped_riskiest._layout.grouping:
         return True
     if not (isinstance(own, Elliptical) and isinstance(kept, Elliptical) and own._df == kept._df):
         return False
@@ -67,14 +66,14 @@ def _meets_cap(book: Portfolio, known: Knowledge) -> bool:
         return True
     flat = trees.flattened(book)
     is_simulated = any(
-        are_simulated(risks_of(flat._marginals, g), g.dependence) for g in flat._grouping.linked
+        are_simulated(flat._layout.risks_of(g), g.dependence) for g in flat._layout.linked
     )
     # The error of a simulated variance is a few parts in ten thousand.
     return known.meets_cap(variance_of(book) * (1.01 if is_simulated else 1.0))
 
 
 def _is_member(given: Portfolio, known: Knowledge) -> bool:
-    if known.keep == "groups" and known.book._parts:
+    if known.keep == "groups" and known.book._layout.parts:
         pairs = cut_like(given, known.book)
         return (
             bool(pairs)
@@ -85,7 +84,7 @@ def _is_member(given: Portfolio, known: Knowledge) -> bool:
     book = given._in_order_of(leaves)
     check_joint_marginals(leaves, book._leaves)
     if known.keep == "independence":
-        labels = known.book._in_order_of(book._leaves)._grouping.leaders
+        labels = known.book._in_order_of(book._leaves)._layout.leaders
         if not _keeps_apart(book, labels):
             return False
     if known.keep == "factor" and not _has_the_factor(trees.flattened(book), known):

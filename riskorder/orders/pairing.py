@@ -28,15 +28,17 @@ Fits = Callable[[Risk | None, Risk], bool]
 
 def by_name(small: Portfolio, large: Portfolio) -> Integers:
     """For each risk of `small`, a position in `large`: by name if possible, else by position."""
-    names = small._names.items
-    if (is_default(names) and is_default(large._names.items)) or not set(names) <= set(large):
+    names = small._layout.names.items
+    if (is_default(names) and is_default(large._layout.names.items)) or not set(names) <= set(
+        large
+    ):
         return np.arange(len(small))
-    return np.array([large._names.position(name) for name in names])
+    return np.array([large._layout.names.position(name) for name in names])
 
 
 def _law_numbers(small: Portfolio, large: Portfolio) -> Integers | None:
     """A number for each risk of both, shared by equal laws."""
-    first, second = small._marginals, large._marginals
+    first, second = small._layout.marginals, large._layout.marginals
     if isinstance(first, PolicyColumns) and isinstance(second, type(first)):
         amounts, chances = np.hstack([Columns.of(first.policies), Columns.of(second.policies)])
         return np.unique(amounts + 1j * chances, return_inverse=True)[1]
@@ -89,7 +91,7 @@ def by_law(small: Portfolio, large: Portfolio, fits: Fits) -> Integers | None:
         found = offered[at] == wanted
         positions[left[found]] = right[at[found]]
     left, right = _open(positions, len(large))
-    first, second = small._marginals, large._marginals
+    first, second = small._layout.marginals, large._layout.marginals
     if isinstance(first, Policies) and isinstance(second, Policies):
         left, right = (
             left[np.argsort(-first.amounts[left])],

@@ -122,7 +122,7 @@ def _largest_std(node: Risk) -> float:
 
 
 def _terms_of(node: ConvexBound | ComonotonicSum) -> Marginals:
-    return node.book._marginals if isinstance(node, ConvexBound) else RiskList(node.risks)
+    return node.book._layout.marginals if isinstance(node, ConvexBound) else RiskList(node.risks)
 
 
 def _has_integrated_std(node: Risk) -> bool:

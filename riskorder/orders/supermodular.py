@@ -52,7 +52,7 @@ def as_joint(name: str, scenario: object, like: object = None) -> Portfolio:
 
 
 def check_joint_marginals(a: Portfolio, b: Portfolio) -> None:
-    first, second = a._leaves._marginals, b._leaves._in_order_of(a._leaves)._marginals
+    first, second = a._leaves._layout.marginals, b._leaves._in_order_of(a._leaves)._layout.marginals
     differ = changed(first, second) if len(a) == len(b) else None
     if differ is None:
         why = f"there are {len(a):,} risks against {len(b):,}, or too many to match"
@@ -70,15 +70,15 @@ def check_joint_marginals(a: Portfolio, b: Portfolio) -> None:
 def prove_joint(a: Portfolio, b: Portfolio) -> Finding:
     """For equal marginals. A tree's dependence acts on its parts' totals, which says little of the
     leaves."""
-    if not (a._parts or b._parts):
+    if not (a._layout.parts or b._layout.parts):
         found = prove_matched(Books(a, b, _ORDER, Search().known))
-        return if_they_vary(found, a._marginals.separate)
+        return if_they_vary(found, a._layout.marginals.separate)
     if a == b:
         return Proof(("The two laws are the same.",), False)
     if trees.is_comonotonic(b):
         step = "Upper Frechet bound (Tchen 1980): the riskier is comonotonic."
         return if_they_vary(
-            Proof((step,), not trees.moves_as_one(a)), a._leaves._marginals.separate
+            Proof((step,), not trees.moves_as_one(a)), a._leaves._layout.marginals.separate
         )
     return None
 
@@ -148,7 +148,7 @@ def _by_pairs(
 
 
 def _named(found: Comparison, book: Portfolio, positions: Integers) -> Comparison:
-    names = book._names.listed(positions.tolist())
+    names = book._layout.listed(positions.tolist())
     return attrs.evolve(found, reasons=tuple(f"For {names}: {own}" for own in found.reasons))
 
 
@@ -189,19 +189,19 @@ def _of_block(
 
 def compare_joint(a: Portfolio, b: Portfolio, tolerance: float) -> Comparison:
     check_joint_marginals(a, b)
-    is_pair = len(a) == 2 and not (a._parts or b._parts)
+    is_pair = len(a) == 2 and not (a._layout.parts or b._layout.parts)
     if not is_pair and (proven := joint_by_theorem(a, b)) is not None:
         return proven
-    if a._parts or b._parts:
+    if a._layout.parts or b._layout.parts:
         return undecided(
             _ORDER, "A tree does not list the joint law of its leaves; compare the totals instead."
         )
-    labels, live = independent_blocks(a._layout, b._layout), a._marginals.varying
+    labels, live = independent_blocks(a._layout, b._layout), a._layout.varying
     each: list[Comparison] = []
     for label in np.flatnonzero(np.bincount(labels[live], minlength=1) > 1):
         positions = np.flatnonzero((labels == label) & live)
         first, second = a._taken(positions), b._taken(positions)
-        if first._grouping == second._grouping:
+        if first._layout.grouping == second._layout.grouping:
             continue
         if len(each) == _MOST_BLOCKS:
             return undecided(

@@ -61,7 +61,7 @@ def is_plain_sum(total: Risk, scenario: object) -> bool:
     """Whether the rules would read the total as just the portfolio that it is the total of."""
     if not (isinstance(scenario, Portfolio) and isinstance(total, IndependentSum | DependentSum)):
         return False
-    risks = scenario._marginals.separate
+    risks = scenario._layout.marginals.separate
     return len(risks) == len(total.risks) and all(
         risk is term and not isinstance(node_of(risk), _SUMS)
         for risk, term in zip(risks, total.risks)
@@ -91,9 +91,9 @@ def _differ(a: Risk, b: Risk) -> bool:
 
 def _mean_is_against(a: Portfolio, b: Portfolio, order: Order) -> bool:
     """Whether no rule can succeed, which saves trying them on large portfolios."""
-    if order is Order.STOCHASTIC or a._marginals is b._marginals:
+    if order is Order.STOCHASTIC or a._layout.marginals is b._layout.marginals:
         return False
-    sign = known_sign(with_the_mean_of(a._marginals), with_the_mean_of(b._marginals))
+    sign = known_sign(with_the_mean_of(a._layout.marginals), with_the_mean_of(b._layout.marginals))
     return sign == 1 or (sign == -1 and order is Order.CONVEX)
 
 
@@ -165,7 +165,7 @@ class Search:
     def portfolios(self, a: Portfolio, b: Portfolio, order: Order) -> Finding:
         """That the total of a precedes that of b, by theorem and without computing either."""
         if order is not Order.STOCHASTIC and not (
-            a._marginals.has_finite_means and b._marginals.has_finite_means
+            a._layout.marginals.has_finite_means and b._layout.marginals.has_finite_means
         ):
             # Infinite premiums say nothing, so only dominance counts.
             found = self.portfolios(a, b, Order.STOCHASTIC)
@@ -177,7 +177,7 @@ class Search:
         for book in (a, b):
             self._remember_parts(book)
         found = nearest(self._portfolio_findings(Books(a, b._in_order_of(a), order, self.known)))
-        listed = (book._marginals.separate for book in (a, b))
+        listed = (book._layout.marginals.separate for book in (a, b))
         # A bound on its own has a rule that settles that.
         plain = (
             risks for risks in listed if len(risks) != 1 or not isinstance(risks[0], ConvexBound)
@@ -185,10 +185,10 @@ class Search:
         return if_they_vary(found, itertools.chain.from_iterable(plain))
 
     def _remember_parts(self, book: Portfolio) -> None:
-        for i, part in book._parts:
-            total, flat = book._marginals[i], flattened(part)
+        for i, part in book._layout.parts.items():
+            total, flat = book._layout.marginals[i], flattened(part)
             # A total that is one of its own risks would lead the search in a circle.
-            if id(total) not in map(id, flat._marginals.separate):
+            if id(total) not in map(id, flat._layout.marginals.separate):
                 self._parts[id(total)] = total, flat
 
     def _portfolio_findings(self, books: Books) -> Iterator[Finding]:

@@ -117,7 +117,7 @@ def _of_one_group(book: Portfolio, dependence: Dependence, total: Risk, g: Disto
         if dependence.offsets.any():
             inner = dependence.unshifted
             centred = book._changed(_marginals=inner.marginals)._with_fitted(inner)
-            return _shares(centred, g) + np.repeat(dependence.offsets, book._widths)
+            return _shares(centred, g) + np.repeat(dependence.offsets, book._layout.widths)
         if dependence.is_listed and not book._parts:
             return shocked_shares(dependence, total, g)
         apart, leaders = book._changed(_grouping=dependence.grouping), dependence.grouping.leaders
@@ -169,7 +169,7 @@ def _of_blocks(
     totals = RiskList(tuple(own.total() for own in books))
     each = engine_of(total, totals, joined._fitted(totals)).shares(total, g)
     shares = np.concatenate(list(map(_shares, books, each)))
-    owners = np.concatenate([np.repeat(at, own._widths) for at, own in zip(blocks, books)])
+    owners = np.concatenate([np.repeat(at, own._layout.widths) for at, own in zip(blocks, books)])
     return shares[np.argsort(owners, kind="stable")]
 
 

@@ -254,13 +254,6 @@ class Portfolio(Value):
         return {self._names.items[i]: part for i, part in self._parts}
 
     @cached_property
-    def _widths(self) -> Integers:
-        """The number of leaves at each position."""
-        widths = np.ones(len(self._marginals), dtype=np.int64)
-        widths[[i for i, _ in self._parts]] = [len(part) for _, part in self._parts]
-        return widths
-
-    @cached_property
     def _top(self) -> Portfolio:
         """With each part's total as a plain risk."""
         return self._changed(_parts=()) if self._parts else self
@@ -295,7 +288,7 @@ class Portfolio(Value):
         return found
 
     def __len__(self) -> int:
-        return int(self._widths.sum()) if self._parts else len(self._marginals)
+        return int(self._layout.widths.sum()) if self._parts else len(self._marginals)
 
     def __iter__(self) -> Iterator[Hashable]:
         return iter(self.names if self._parts else self._names.items)
@@ -468,7 +461,7 @@ class Portfolio(Value):
 
     @cached_property
     def _layout(self) -> Layout:
-        return Layout.of(self._marginals, self._grouping, self._names.listed)
+        return Layout(self._marginals, self._grouping, self._names, dict(self._parts))
 
     def _in_order_of(self, other: Portfolio) -> Portfolio:
         """The same portfolio with its risks in the other's order, if they have the same names."""

@@ -22,15 +22,16 @@ def _law(risk: object) -> str:
 
 
 def _risks(book: Portfolio) -> str:
-    names, parts = labels(book._names.items[:_MOST_RISKS]), dict(book._parts)
-    risks = [_law(parts.get(i) or book._marginals[i]) for i in range(len(names))]
-    return _first([f"{name}: {risk}" for name, risk in zip(names, risks)], len(book._marginals))
+    layout = book._layout
+    names, parts = labels(layout.names.items[:_MOST_RISKS]), layout.parts
+    risks = [_law(parts.get(i) or layout.marginals[i]) for i in range(len(names))]
+    return _first([f"{name}: {risk}" for name, risk in zip(names, risks)], layout.size)
 
 
 def _groups(book: Portfolio) -> str:
-    groups = list(book._grouping.groups.values())
+    groups = book._layout.groups
     kinds = labels(group.dependence for group in groups[:_MOST_GROUPS])
-    listed = [f"{kind} on {book._names.listed(g.members)}" for kind, g in zip(kinds, groups)]
+    listed = [f"{kind} on {book._layout.listed(g.members)}" for kind, g in zip(kinds, groups)]
     return _first(listed, len(groups)) or "none"
 
 
@@ -38,7 +39,7 @@ def described(graph: OrderGraph, totals: Mapping[Hashable, Risk | str]) -> Itera
     last: Portfolio | None = None
     for (name, total), label in zip(totals.items(), labels(totals)):
         if isinstance(scenario := graph[name], Portfolio):
-            is_same = last is not None and last._marginals is scenario._marginals
+            is_same = last is not None and last._layout.marginals is scenario._layout.marginals
             lines = [
                 f"Risks: {'as above' if is_same else _risks(scenario)}",
                 f"Dependence: {_groups(scenario)}",

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import riskorder as ro
 from riskorder.aggregation.factor import lattices
@@ -36,7 +37,7 @@ def test_thinning_stays_within_its_allowance(name, monkeypatch):
     assert errors.max() < 1e-3
 
 
-THREE = [0.2, 0.5, 0.3]
+THREE, PAIR = [0.2, 0.5, 0.3], ro.DiscreteRisk([1, 2], [0.5, 0.5])
 RERUN = {
     "a coarse stretch after a fine one": (
         [ro.DiscreteRisk([0, 2.09, 4.18], [0.3, 0.2, 0.5])] * 30
@@ -48,7 +49,7 @@ RERUN = {
         Clayton(6.30957),
     ),
     "a law far beyond the first lattices": (
-        [ro.Gamma(1.7, 1.14)] * 36 + [ro.Uniform(0, 3.7), ro.DiscreteRisk([0, 1, 7], THREE)],
+        [ro.Gamma(1.7, 1.14)] * 36 + [ro.Uniform(0, 3.7), ro.compound(stats.poisson(0.6), PAIR)],
         Clayton(8.31764).survival(),
     ),
 }

@@ -109,8 +109,13 @@ def _occurrence(copula: Dependence, chances: Array, gains: Integers) -> Occurren
 
 
 def _group_shock(shock: CommonShock, book: Portfolio, offsets: Array) -> Dependence:
-    arguments.check_lengths(offsets=offsets, risks=book._marginals)
-    return shifted(over_groups(shock, book._marginals, book._grouping), book._marginals, offsets)
+    layout = book._layout
+    arguments.check_lengths(offsets=offsets, risks=layout.marginals)
+    return shifted(
+        over_groups(shock, layout.marginals, layout.grouping),
+        layout.marginals,
+        offsets,
+    )
 
 
 def _shocked_sum(summands: Summands, shock: CommonShock) -> Risk:
@@ -235,12 +240,13 @@ def _read_names(raw: Any, nodes: Nodes) -> Any:
 
 
 def _portfolio_parts(book: Portfolio) -> tuple[Any, ...]:
-    risks, parts, linked = book._marginals, dict(book._parts), book._grouping.linked
+    layout = book._layout
+    risks, parts, linked = layout.marginals, layout.parts, layout.linked
     return (
-        book._names,
+        layout.names,
         None if risks.separate else risks,
         [parts.get(i, risk) for i, risk in enumerate(risks.separate)] or None,
-        book._grouping.leaders.astype(np.int64),
+        layout.leaders.astype(np.int64),
         np.array([group.members[0] for group in linked], dtype=np.int64),
         [group.dependence for group in linked],
     )
@@ -273,7 +279,7 @@ def _portfolio(
     shared = (np.bincount(leaders)[leaders] > 1) & ~np.isin(leaders, linked)
     for dependence, chosen in [(Comonotonic(), shared), *groups]:
         book = book._with_fitted(
-            dependence, Members.by_label(np.where(chosen, leaders, np.nan), book._names)
+            dependence, Members.by_label(np.where(chosen, leaders, np.nan), book._layout.names)
         )
     return book._changed(_names=names)
 

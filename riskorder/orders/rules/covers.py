@@ -32,7 +32,7 @@ _WHY = "an outcome that is never larger is never worse"
 
 
 def _shared(book: Portfolio) -> SharedClaims | None:
-    own = None if book._grouping.leaders.any() else book._grouping.group_of(0).dependence
+    own = book._layout.dependence
     return own if isinstance(own, SharedClaims) and own.are_losses else None
 
 
@@ -110,7 +110,7 @@ def more_cover(books: Books) -> Outcome:
     if isinstance(a, ClaimFunctions) or np.array_equal(*rows):  # the examples are the same claims
         low, high = (own.applied(own.example_sums).sum(axis=1) for own in (a, b))
         strict = bool((high - low > 1e-9 * np.abs(high)).any()) or None
-    means = (with_the_mean_of(book._marginals) for book in (books.a, books.b))
+    means = (with_the_mean_of(book._layout.marginals) for book in (books.a, books.b))
     strict = strict or bool(known_sign(*means)) or None
     return Holds("on the same claims, the safer never leaves more in a year", strict)
 
@@ -120,12 +120,12 @@ def without_terms(books: Books) -> Outcome:
     """A total with annual terms lies between the compound risks that have each term at its least
     and at its steepest slope, such as the net of an unlimited treaty and the gross loss."""
     a, b, order, known = books
-    is_upper = len(b._marginals) == 1
+    is_upper = b._layout.size == 1
     shared, other = (_shared(a), b) if is_upper else (_shared(b), a)
-    if order is Order.CONVEX or not (shared and shared.form.annual and len(other._marginals) == 1):
+    if order is Order.CONVEX or not (shared and shared.form.annual and other._layout.size == 1):
         return None
     sure, weights, _ = _Reading.of(shared, is_upper)
-    bound, risk = plain_sum(shared, weights) + sure, other._marginals[0]
+    bound, risk = plain_sum(shared, weights) + sure, other._layout.marginals[0]
     if not (proof := known(bound, risk, order) if is_upper else known(risk, bound, order)):
         return Miss("the compound risk without the annual terms is not known to lie between", 0)
     sums = shared.applied(shared.example_sums).sum(axis=1), shared.example_sums @ weights + sure

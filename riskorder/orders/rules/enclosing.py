@@ -34,7 +34,6 @@ from riskorder.orders.rules.matching import prove_matched
 from riskorder.orders.terms import Order
 from riskorder.portfolio import trees
 from riskorder.portfolio.convex_bounds import ConvexBound, bounded_groups
-from riskorder.portfolio.grouping import risks_of
 from riskorder.portfolio.portfolio import Portfolio
 from riskorder.risks.marginals import varying
 
@@ -46,8 +45,9 @@ _KAAS = "Kaas, Dhaene and Goovaerts 2000"
 
 def _with_groups(book: Portfolio, dependence: Comonotonic | Independent) -> Portfolio:
     """With this dependence in each group that holds a part."""
-    leaders, names = book._grouping.leaders, book._names.items
-    groups = map(book._grouping.group_of, np.unique(leaders[[i for i, _ in book._parts]]).tolist())
+    layout = book._layout
+    leaders, names = layout.leaders, layout.names.items
+    groups = map(layout.group_of, np.unique(leaders[list(layout.parts)]).tolist())
     return book.with_dependence(dependence, *([names[i] for i in g.members] for g in groups))
 
 
@@ -64,12 +64,12 @@ def opened(books: Books, prove: Prove) -> Outcome:
 def comonotonic_leaves(books: Books, prove: Prove) -> Outcome:
     """a is a tree, and with the leaves of its dependent parts made comonotonic it precedes b."""
     a = books.a
-    if not a._parts or books.order is Order.STOCHASTIC or trees.flattened(a) is not a:
+    if not a._layout.parts or books.order is Order.STOCHASTIC or trees.flattened(a) is not a:
         return None
-    parts = {i: part._leaves.with_dependence(Comonotonic()) for i, part in a._parts}
+    parts = {i: part._leaves.with_dependence(Comonotonic()) for i, part in a._layout.parts.items()}
     if not (found := prove(trees.spliced(_with_groups(a, Comonotonic()), parts), books.b)):
         return None
-    groups = (np.array(a._grouping.group_of(i).members) for i in parts)
+    groups = (np.array(a._layout.group_of(i).members) for i in parts)
     strict = not all(trees.moves_as_one(a._taken(members)) for members in groups)
     return Holds("comonotonic leaves are the riskiest", strict or found.strict, (found,))
 
@@ -78,7 +78,7 @@ def comonotonic_leaves(books: Books, prove: Prove) -> Outcome:
 def independent_parts(books: Books, prove: Prove) -> Outcome:
     """b is a tree that is riskier than with its parts independent, and a precedes that."""
     b = books.b
-    if not b._parts or books.order is Order.STOCHASTIC or trees.flattened(b) is not b:
+    if not b._layout.parts or books.order is Order.STOCHASTIC or trees.flattened(b) is not b:
         return None
     apart = _with_groups(b, Independent())
     last = prove_matched(books._replace(a=apart._top, b=b._top))
@@ -89,23 +89,23 @@ def independent_parts(books: Books, prove: Prove) -> Outcome:
 
 def _whole_dependence(tree: Portfolio) -> Dependence | None:
     """That of a tree whose varying units form one group."""
-    leaders = np.unique(tree._grouping.leaders[tree._marginals.varying])
+    layout = tree._layout
+    leaders = np.unique(layout.leaders[layout.varying])
     return (
-        tree._grouping.group_of(int(leaders[0])).dependence
-        if tree._parts and len(leaders) == 1
-        else None
+        layout.group_of(int(leaders[0])).dependence if layout.parts and len(leaders) == 1 else None
     )
 
 
 def _are_loosely_joined(book: Portfolio, tops: list[Integers]) -> bool:
     """Whether the totals of two of these sets of risks are known to be neither extreme."""
-    live = [at[book._marginals.varying[at]] for at in tops]
-    groups = [set(book._grouping.leaders[at].tolist()) for at in live if len(at)]
+    layout = book._layout
+    live = [at[layout.varying[at]] for at in tops]
+    groups = [set(layout.leaders[at].tolist()) for at in live if len(at)]
     if len(groups) < 2:
         return False
     if any(groups[0].isdisjoint(other) for other in groups[1:]):
         return True
-    shared = (book._grouping.group_of(leader).dependence for leader in groups[0] & groups[1])
+    shared = (layout.group_of(leader).dependence for leader in groups[0] & groups[1])
     return all(isinstance(own, Copula) and own._traits.fills_corners for own in shared)
 
 
@@ -120,13 +120,15 @@ def joined_totals(books: Books, prove: Prove) -> Outcome:
     if books.order is Order.STOCHASTIC or not (is_upper or is_lower):
         return None
     book, tree = books[:2] if is_upper else books[1::-1]
-    if len(tree._marginals) < 2 or not (pairs := cut_like(book, tree)):
+    if tree._layout.size < 2 or not (pairs := cut_like(book, tree)):
         return None
     proofs = all_of(prove(own, part) for own, part, _ in pairs)
     if proofs is None or not (is_upper or any_strict(proofs) is False):
         return Miss("the groups do not have the laws of the tree's parts", 2)
     # Only a total that varies can be joined more or less closely, and a part's may be a constant.
-    tops = [at for (_, _, at), total in zip(pairs, tree._marginals) if is_known_to_vary(total)]
+    tops = [
+        at for (_, _, at), total in zip(pairs, tree._layout.marginals) if is_known_to_vary(total)
+    ]
     strict = any_strict(proofs) or _are_loosely_joined(book, tops) or None
     joined = "riskiest when comonotonic" if is_upper else "safest when they are opposed"
     return Holds(
@@ -137,14 +139,14 @@ def joined_totals(books: Books, prove: Prove) -> Outcome:
 
 
 def _bound(book: Portfolio, is_upper: bool) -> ConvexBound | None:
-    risk = book._marginals[0] if len(book._marginals) == 1 else None
+    risk = book._layout.marginals[0] if book._layout.size == 1 else None
     return risk if isinstance(risk, ConvexBound) and risk.is_upper == is_upper else None
 
 
 def _differs(bound: ConvexBound) -> bool | None:
     """Whether the bound is known not to be the total itself."""
     for group in bounded_groups(bound.book):
-        risks, dependence = risks_of(bound.book._marginals, group), group.dependence
+        risks, dependence = bound.book._layout.risks_of(group), group.dependence
         if not dependence._traits.fills_corners:
             continue
         # Only normal risks add up to a function of a factor that was chosen for them.
@@ -164,8 +166,8 @@ def conditioning(books: Books, prove: Prove) -> Outcome:
         found, text = prove(bound.book, books.b), "a conditional mean is safer than the total"
     elif bound := _bound(books.b, is_upper=True):
         found, text = prove(books.a, bound.book), "given a factor, comonotonic risks are riskiest"
-        copula = bound.book._grouping.group_of(0).dependence
-        is_whole = not bound.book._grouping.leaders.any() and len(bound.book) <= MAX_WITHOUT_FACTOR
+        copula = bound.book._layout.group_of(0).dependence
+        is_whole = not bound.book._layout.leaders.any() and len(bound.book) <= MAX_WITHOUT_FACTOR
         if (
             not found
             and is_whole

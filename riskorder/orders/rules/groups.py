@@ -119,15 +119,12 @@ def group_by_group(match: Match) -> Outcome:
 
 def _under_the_shock(layout: Layout) -> tuple[CommonShock, Layout] | None:
     """The shock on all the risks, and the groups that it keeps."""
-    own = None if layout.leaders.any() else layout.group_of(0).dependence
+    own = layout.dependence
     if isinstance(own, GroupShock) and not own.offsets.any():
-        return own.shock, Layout.of(layout.marginals, own.grouping, layout.listed)
-    apart = isinstance(own, CommonShock) and Grouping.independent(layout.size)
-    return (
-        (own, Layout.of(layout.marginals, apart, layout.listed))
-        if apart and isinstance(own, CommonShock)
-        else None
-    )
+        return own.shock, attrs.evolve(layout, grouping=own.grouping)
+    if isinstance(own, CommonShock):
+        return own, attrs.evolve(layout, grouping=Grouping.independent(layout.size))
+    return None
 
 
 @RULES.add("A shock over groups", "Lorentz's inequality; Bäuerle and Müller 1998")

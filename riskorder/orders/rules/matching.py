@@ -42,7 +42,7 @@ _ZERO = constant(0.0)
 
 
 def _with_marginals(layout: Layout, of: Layout) -> Layout:
-    return layout._replace(marginals=of.marginals, varying=of.varying)
+    return attrs.evolve(layout, marginals=of.marginals)
 
 
 @CHAINS.add("Riskier risks and stronger dependence", "the order is transitive")
@@ -83,7 +83,7 @@ def _occurrences(layout: Layout, policies: Policies) -> Layout | None:
     grouping = Grouping.of(layout.leaders, linked)
     if is_sized and not grouping.alone[grouping.unlinked].all():
         return None
-    return Layout.of(policies, grouping, layout.listed)
+    return Layout(policies, grouping, layout.names)
 
 
 @CHAINS.add("Riskier claims that occur together", f"{TEXTBOOK}, Theorems 4.A.8 and 9.A.14")
@@ -113,7 +113,7 @@ def riskier_claims(match: Match) -> Outcome:
 def prove_matched(books: Books) -> Finding:
     """For portfolios of one size, whose risks are matched by position."""
     a, b, order, known = books
-    if (changed := marginals.changed(a._marginals, b._marginals)) is None:
+    if (changed := marginals.changed(a._layout.marginals, b._layout.marginals)) is None:
         return None
     match = Match(a._layout, b._layout, changed, order, known)
     if not changed.any():
@@ -138,27 +138,28 @@ def reordered(books: Books) -> Outcome:
     if len(a) != len(b) or len(a) < 2:
         return None
     # Scenarios on one book of policies are many, and cheaper to compute than to pair.
-    if isinstance(a._marginals, Policies) and a._marginals is b._marginals:
-        if len(a._grouping.followers) != len(b._grouping.followers):
+    if isinstance(a._layout.marginals, Policies) and a._layout.marginals is b._layout.marginals:
+        if len(a._layout.grouping.followers) != len(b._layout.grouping.followers):
             return None
     if (positions := _by_law(books, True)) is None or (positions == np.arange(len(a))).all():
         return None
-    if not (found := prove_matched(books._replace(b=b._taken(positions, a._names)))):
+    if not (found := prove_matched(books._replace(b=b._taken(positions, a._layout.names)))):
         return found
     return Holds("the risks are paired by their laws", found.strict, (found,))
 
 
 def _extra_risks(books: Books, large: Portfolio, extra: Integers, added: bool) -> Proof | None:
     """That adding these risks does not lower the total, or that dropping them does not."""
-    risks, order = large._marginals, books.order
+    layout = large._layout
+    risks, order = layout.marginals, books.order
     if isinstance(risks, Policies):
         amounts = Columns.of(risks.take(extra)).amounts * (1 if added else -1)
         holds = amounts.min() >= 0 and (order is not Order.CONVEX or not amounts.any())
         return Proof((), bool(amounts.any())) if holds else None
-    sizes, proofs = np.bincount(large._layout.leaders), []
+    sizes, proofs = np.bincount(layout.leaders), []
     for i in extra.tolist():
         # An independent risk adds noise, so it only needs a mean of at least 0.
-        needed = order if sizes[large._layout.leaders[i]] == 1 else Order.STOCHASTIC
+        needed = order if sizes[layout.leaders[i]] == 1 else Order.STOCHASTIC
         found = (
             books.known(_ZERO, risks[i], needed) if added else books.known(risks[i], _ZERO, needed)
         )
@@ -183,7 +184,7 @@ def more_risks(books: Books) -> Outcome:
         if positions is None:
             continue
         extra = np.flatnonzero(np.bincount(positions, minlength=len(large)) == 0)
-        shared = large._taken(positions, small._names)
+        shared = large._taken(positions, small._layout.names)
         found = prove_matched(books._replace(b=shared) if added else books._replace(a=shared))
         if not found:
             continue

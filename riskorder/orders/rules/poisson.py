@@ -43,7 +43,8 @@ def _rate_and_claim(risk: Risk) -> tuple[float, Risk] | None:
 
 def _merged(book: Portfolio) -> Risk | None:
     """One compound Poisson risk with the law of the total."""
-    kinds = tally(book._marginals.separate) if book._layout.is_independent else []
+    layout = book._layout
+    kinds = tally(layout.marginals.separate) if layout.is_independent else []
     if not 0 < len(kinds) <= _MOST_MERGED:
         return None
     rates, claims = [], []
@@ -52,8 +53,8 @@ def _merged(book: Portfolio) -> Risk | None:
             return None
         rates.append(copies * own[0])
         claims.append(own[1])
-    if len(book._marginals) == 1:
-        return book._marginals[0]
+    if layout.size == 1:
+        return layout.marginals[0]
     from scipy import stats  # slow to import, so only once there is something to merge
 
     rate = math.fsum(rates)
@@ -64,7 +65,7 @@ def _merged(book: Portfolio) -> Risk | None:
 @MERGING.add("Compound Poisson risks merge", "superposition of Poisson processes")
 def superposition(books: Books) -> Outcome:
     """Both are sums of independent compound Poisson risks, and the merged risks are ordered."""
-    if len(books.a._marginals) == len(books.b._marginals) == 1:
+    if books.a._layout.size == books.b._layout.size == 1:
         return None
     if (first := _merged(books.a)) is None or (second := _merged(books.b)) is None:
         return None

@@ -45,7 +45,7 @@ def _as_multiple(risk: Risk) -> tuple[Risk, float, float]:
 
 
 def _pool(book: Portfolio) -> _Pool | None:
-    risks, varying = book._marginals, book._marginals.varying
+    risks, varying = book._layout.marginals, book._layout.varying
     if not varying.any():
         return None
     if isinstance(risks, Policies):
@@ -63,7 +63,7 @@ def _pool(book: Portfolio) -> _Pool | None:
 
 
 def _pools(books: Books) -> tuple[_Pool, _Pool] | None:
-    first = None if books.a._marginals is books.b._marginals else _pool(books.a)
+    first = None if books.a._layout.marginals is books.b._layout.marginals else _pool(books.a)
     second = first and _pool(books.b)
     return (first, second) if first and second and same_law(first.unit, second.unit) else None
 

@@ -10,7 +10,6 @@ from riskorder.numerics.ties import TIE
 from riskorder.orders.means import known_sign, mean_condition
 from riskorder.orders.rules.base import Books, Holds, Miss, Outcome, Rules
 from riskorder.orders.terms import Order
-from riskorder.portfolio.grouping import risks_of
 from riskorder.portfolio.portfolio import Portfolio
 from riskorder.portfolio.totals import with_the_mean_of
 from riskorder.risks.base import Risk, is_constant
@@ -26,15 +25,15 @@ RULES: Rules[Books] = Rules()
 def sure_total(books: Books) -> Outcome:
     """a is a constant, no larger than the mean of the portfolio b."""
     a, b, order, _ = books
-    if order is Order.STOCHASTIC or a._marginals.varying.any():
+    if order is Order.STOCHASTIC or a._layout.varying.any():
         return None
-    sums = with_the_mean_of(a._marginals), with_the_mean_of(b._marginals)
+    sums = with_the_mean_of(a._layout.marginals), with_the_mean_of(b._layout.marginals)
     holds, means = mean_condition(*sums, order)
     if not holds:
         return Miss(means)
     # Negatively dependent risks can add up to a constant.
     rises = all(dependence._traits.fills_corners for _members, dependence in b._layout.linked)
-    strict = (rises and b._marginals.varying.any()) or known_sign(*sums)
+    strict = (rises and b._layout.varying.any()) or known_sign(*sums)
     return Holds(f"the safer is certain; {means}", bool(strict) or None)
 
 
@@ -45,12 +44,12 @@ def collective(books: Books) -> Outcome:
     if (
         order is Order.STOCHASTIC
         or len(b) > 1
-        or not isinstance(node_of(b._marginals[0]), Compound)
+        or not isinstance(node_of(b._layout.marginals[0]), Compound)
     ):
         return None
-    if a._marginals.lows.min() < 0:
+    if a._layout.marginals.lows.min() < 0:
         return Miss("a risk can be a gain", 2)
-    if not (proof := known(a.collective(), b._marginals[0], order)):
+    if not (proof := known(a.collective(), b._layout.marginals[0], order)):
         return Miss("the portfolio's collective model is not known to precede the other risk", 2)
     text = "each independent policy or group is replaced by a Poisson number of its claims"
     return Holds(text, not is_constant(a.collective()) or proof.strict, (proof,))
@@ -64,9 +63,10 @@ class _Moments(NamedTuple):
 
 
 def _normal_moments(book: Portfolio) -> _Moments | None:
+    layout = book._layout
     moments = _Moments([], [])
-    for group in book._grouping.all_groups() if book._marginals.separate else ():
-        joint = JointlyElliptical.of(risks_of(book._marginals, group), group.dependence)
+    for group in layout.all_groups() if layout.marginals.separate else ():
+        joint = JointlyElliptical.of(layout.risks_of(group), group.dependence)
         if not joint or math.isfinite(joint.df):
             return None
         moments.means.extend(joint.locations.tolist())
