@@ -39,8 +39,9 @@ from riskorder.values import remembered
 _CELLS = 400  # in a block whose law is then added to others
 _MOST_SUMS = 60  # different risks or groups, for which such sums are worth their seconds
 _VALUES, _SLIDING_VALUES = 2_000_000, 300_000  # in a block; and in one that is rearranged ten times
+# Tail probabilities at which a risk is cut outside its rearranged block.
 _BODY = special.expit(np.linspace(-14, 21, 700))
-_HALVINGS = 10
+_HALVINGS = 10  # down to a thousandth
 
 
 class Reached(NamedTuple):

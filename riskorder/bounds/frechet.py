@@ -34,7 +34,7 @@ from riskorder.risks.conversion import Risks
 from riskorder.risks.discrete import tables_of
 from riskorder.values import Value
 
-_POINTS = 10_000
+_POINTS = 10_000  # by default, so that the grid's error is about 1e-4 of the tail
 
 
 def _least_variance(known: Knowledge) -> tuple[float, bool]:

@@ -37,7 +37,7 @@ from riskorder.risks.computed import tabulated
 from riskorder.risks.discrete import DiscreteRisk, is_table
 from riskorder.risks.marginals import Marginals
 
-MAX_OUTCOMES = 20_000
+MAX_OUTCOMES = 20_000  # each is a variable of a linear program, which then takes seconds
 # Without a cap, other bounds are at hand, and a user may ask for hundreds of retentions.
 _MAX_UNCAPPED, _MAX_POSITIVE = 2_000, 1_000
 _MOST_RETENTIONS = 300  # that are tried for the least tail value

@@ -23,6 +23,7 @@ from riskorder.risks.families.pareto import Pareto
 from riskorder.risks.families.uniform import Uniform
 from riskorder.risks.scipy.beta import Beta
 
+# Both tails to 1e-6, at quantiles 2% of the tail's scale apart.
 _PROBES = Levels.from_logits(np.linspace(-14, 14, 1401))
 
 

@@ -12,7 +12,7 @@ from riskorder.numerics.programs import maximum
 from riskorder.portfolio.bivariate import BivariateRisk
 from riskorder.risks.discrete import DiscreteRisk
 
-MAX_CELLS = 250_000
+MAX_CELLS = 250_000  # each is a variable of a linear program
 
 
 def check_size(x: DiscreteRisk, y: DiscreteRisk) -> None:

@@ -26,8 +26,8 @@ from riskorder.risks.discrete import from_atoms, is_table, tables_of
 from riskorder.risks.fallbacks import MESH_LEVELS
 from riskorder.values import Value, array_key
 
-MAX_CELLS = 60_000_000
-_DUAL_POINTS = 20_000
+MAX_CELLS = 60_000_000  # of a rearrangement: 480 MB
+_DUAL_POINTS = 20_000  # of each tail; fewer would leave the bound true, but wider
 
 
 @attrs.frozen(slots=False, repr=False)

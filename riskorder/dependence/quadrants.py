@@ -19,6 +19,7 @@ from riskorder.risks.discrete import is_table
 
 MAX_TABLE_CELLS = 100_000_000  # of two samples: about ten seconds
 _BATCH_CELLS = 500_000  # eight quadrants of them take 32 MB
+# Dense in the body, and sparse in tails, which differ over long stretches if at all.
 _PROBES = Levels.from_logits(np.r_[-60:-12:8, -12:-4:1, -4:4:0.2, 4:12:1, 12:61:8])
 
 

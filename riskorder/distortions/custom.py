@@ -11,6 +11,7 @@ from riskorder.errors import InvalidInputError
 from riskorder.inputs.shown import shown
 from riskorder.numerics.types import Array
 
+# Premiums turn on the ends, so those are checked on a logarithmic scale.
 _EDGE = np.geomspace(1e-12, 1e-3, 37)[:-1]
 _GRID = np.concatenate([[0.0], _EDGE, np.linspace(0, 1, 1001)[1:-1], 1 - _EDGE[::-1], [1.0]])
 

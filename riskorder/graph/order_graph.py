@@ -43,7 +43,7 @@ from riskorder.risks.base import Risk
 
 Scenarios: TypeAlias = Mapping[Any, ScenarioLike] | Sequence[tuple[Hashable, ScenarioLike]]
 
-MAX_SCENARIOS = 15_000
+MAX_SCENARIOS = 15_000  # whose pairs take minutes and gigabytes
 
 
 class OrderGraph:

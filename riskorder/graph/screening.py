@@ -16,8 +16,8 @@ from riskorder.risks.base import Risk
 from riskorder.risks.discrete import is_table
 from riskorder.risks.policies import Policies
 
-MAX_POINTS = 4096
-_ROWS = 128
+MAX_POINTS = 4096  # of a lattice on which all the scenarios' curves are held at once
+_ROWS = 128  # scenarios that are set against all the others at a time, which bounds the memory
 
 
 def is_small(scenario: Scenario) -> bool:

@@ -22,7 +22,7 @@ from riskorder.inputs.cells import (
 from riskorder.inputs.shown import shown
 from riskorder.numerics.types import EPS, Array, Function, Mask, Seed
 
-MAX_SAMPLE_CELLS = 100_000_000
+MAX_SAMPLE_CELLS = 100_000_000  # 800 MB
 Place = Callable[[tuple[int, ...]], str]
 _Part = TypeVar("_Part")
 

@@ -16,7 +16,7 @@ from riskorder.errors import ConvergenceError
 from riskorder.numerics.types import EPS, Array, Integers
 
 _MOST_STEPS = 250  # the gap halves every two or three
-_TOLERANCE = 1e-12
+_TOLERANCE = 1e-12  # relative to the dual's coefficients, a little above their rounding
 _FAR = np.outer([-1, 1], 4.0 ** np.arange(12)).ravel()  # stepping stones towards infinity
 
 

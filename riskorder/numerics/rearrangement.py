@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from riskorder.numerics.atoms import ranks_within
 from riskorder.numerics.types import Array, Integers
 
-_COARSEST = 1500
-_REFINEMENT = 8
+_COARSEST = 1500  # points, up to which a random start is cheap
+_REFINEMENT = 8  # so that the coarser grids add only a seventh to the work
 
 
 def _rough_argsort(keys: Array) -> Integers:

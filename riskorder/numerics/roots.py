@@ -11,7 +11,7 @@ import numpy as np
 from riskorder.numerics.types import EPS, Array, Integers, Mask
 
 _MAGNITUDE = np.int64(2**63 - 1)
-_OCTAVE = 2**52
+_OCTAVE = 2**52  # floats from one power of two to the next
 
 
 def _ranks(values: Array) -> Integers:

@@ -24,6 +24,7 @@ from riskorder.risks.base import Risk, has_finite_mean
 from riskorder.risks.discrete import DiscreteRisk, is_table, tables_of
 
 EVERY_BREAKPOINT = "The curves were compared at every breakpoint."
+# Logits to which the tails are followed, from the end of the floats back to 6e-6.
 _DEPTHS = (640.0, 100.0, 25.0, 12.0)
 
 

@@ -41,7 +41,7 @@ _RANGE_MEANINGS = {
     "everyone who goes by one of those tail values, or by any mixture of them, finds it at least "
     "as good.",
 }
-_MOST_CROSSINGS = 5
+_MOST_CROSSINGS = 5  # that a sentence can list
 
 
 class Explanation(NamedTuple):

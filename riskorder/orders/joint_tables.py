@@ -23,7 +23,7 @@ from riskorder.portfolio.portfolio import Portfolio
 from riskorder.risks.computed import tabulated
 from riskorder.risks.discrete import DiscreteRisk, is_table
 
-MAX_CELLS = 20_000
+MAX_CELLS = 20_000  # whose linear program takes 10 to 25 seconds
 
 
 @attrs.frozen(eq=False)

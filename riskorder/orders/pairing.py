@@ -18,7 +18,7 @@ from riskorder.risks.equality import same_law
 from riskorder.risks.policies import Policies, PolicyColumns
 from riskorder.values import tally, tally_key
 
-_MAX_LISTED = 10_000
+_MAX_LISTED = 10_000  # risks that are hashed one by one
 _MAX_COMPARED = 30  # distinct risks that are compared with each other for equal laws
 _MAX_ASSIGNED = 5  # unequal risks for which every pairing is tried
 

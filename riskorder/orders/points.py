@@ -16,8 +16,8 @@ from riskorder.risks.discrete import DiscreteRisk
 # Atoms are looked at in strides, since each search of a long table misses the cache.
 _STRIDES = 4096, 128
 _FEW = 64  # strides, which are not worth a pass of their own
-_MAX_KINKS = 2000
-_MAX_TURNS = 40
+_MAX_KINKS = 2000  # of a long table; each costs every other risk an evaluation
+_MAX_TURNS = 40  # that are followed up, since each takes a search
 
 
 def breakpoints(a: DiscreteRisk, b: DiscreteRisk, order: Order, tolerance: float) -> Array:

@@ -18,8 +18,8 @@ from riskorder.plot.canvas import axes, label_axes, legend
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_CURVES = 10
-_POINTS = 200
+_MOST_CURVES = 10  # as many as have colours of their own
+_POINTS = 200  # a few pixels apart
 _STRIP = 0.06  # of the figure's height
 
 

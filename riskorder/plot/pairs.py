@@ -16,7 +16,7 @@ from riskorder.readable import labels
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_CELLS = 120
+_CELLS = 120  # on each side: a few pixels each
 
 
 def dependence(

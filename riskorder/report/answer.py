@@ -14,8 +14,8 @@ from riskorder.orders.terms import Order
 from riskorder.readable import labels, money
 from riskorder.risks.sampling import sample_size
 
-_MOST_NAMES, _MOST_STRETCHES = 6, 4
-_USUAL_LEVEL = 0.995
+_MOST_NAMES, _MOST_STRETCHES = 6, 4  # that one paragraph can list
+_USUAL_LEVEL = 0.995  # at which Solvency II sets capital
 
 _SHORT_TIE = 0.4  # logits: the return period grows by half
 

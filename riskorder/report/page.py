@@ -26,7 +26,7 @@ from riskorder.risks.base import Risk
 _MOST_SCENARIOS, _MOST_CURVES, _MOST_PAIRS = 60, 10, 200
 _CURVE_SIZE = 5.0, 3.9  # inches: two fit beside each other on paper, and one on a phone
 
-_USUAL_LEVELS = 0.9, 0.999
+_USUAL_LEVELS = 0.9, 0.999  # those of the error target
 
 _Pairs = Sequence[tuple[Hashable, Hashable]]
 _HEAD = Html(

@@ -8,7 +8,7 @@ from riskorder.readable import labels, money, shortened
 from riskorder.report.markup import tag
 from riskorder.risks.base import Risk
 
-_MOST_RISKS, _MOST_GROUPS = 12, 5
+_MOST_RISKS, _MOST_GROUPS = 12, 5  # that fit a table's cell
 
 
 def _first(items: list[str], count: int) -> str:

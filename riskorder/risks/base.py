@@ -377,6 +377,7 @@ class Risk(Kernels):
         return remade(retained(claim, start, width, ceded))
 
     def _checked_claims(self, what: str) -> Claims:
+        """Its claims, or an error that says `what` needs them."""
         if not (claims := self._claims):
             raise InvalidInputError(
                 f"{what} needs a risk from compound() or from_events(), or a multiple of one; a "
@@ -500,6 +501,7 @@ class Risk(Kernels):
 
     @staticmethod
     def _operand(name: str, value: object) -> float:
+        """A plain number for arithmetic. Two risks need a dependence first."""
         if hasattr(value, "cdf"):
             raise TypeError(
                 "the sum of two risks needs a dependence: choose independent_sum(risks), "
@@ -532,6 +534,7 @@ class Risk(Kernels):
         return parent
 
     def _measured(self, kernel: Callable[[Levels], Array], levels: Levels) -> Array:
+        """A kernel's values, with a warning if they may miss the error target."""
         values = kernel(levels)
         target.check(self, levels, values)
         return values
@@ -581,6 +584,7 @@ class Risk(Kernels):
         return moved(self, shift, scale)
 
     def _layer(self, attachment: float, limit: float) -> Risk:
+        """`layer`, for arguments that are already checked."""
         from riskorder.risks.transforms.layer import layered
 
         return layered(self, attachment, limit)

@@ -180,14 +180,16 @@ class Kernels(Value, abc.ABC):
         return self._within(self._sf_inside, x, 1.0, 0.0)
 
     @abc.abstractmethod
-    def _sf_inside(self, x: Array) -> Array: ...
+    def _sf_inside(self, x: Array) -> Array:
+        """The same on the support, short of its top."""
 
     def _cdf(self, x: Array) -> Array:
         """P(X <= x)."""
         return self._within(self._cdf_inside, x, 0.0, 1.0)
 
     @abc.abstractmethod
-    def _cdf_inside(self, x: Array) -> Array: ...
+    def _cdf_inside(self, x: Array) -> Array:
+        """The same on the support, short of its top."""
 
     def _quantile(self, levels: Levels) -> Array:
         """Levels 0 and 1 give the ends of the support."""
@@ -274,15 +276,19 @@ class Kernels(Value, abc.ABC):
         return Errors.none(len(d))
 
     def _stop_loss_bounds(self, d: Array) -> Bounds:
+        """A lower and an upper bound, between which the true premium lies."""
         return enclosures.stop_loss_bounds(self, d)
 
     def _sf_bounds(self, x: Array) -> Bounds:
+        """The value twice, unless a subclass knows of an error."""
         return (self._sf(x),) * 2
 
     def _cdf_bounds(self, x: Array) -> Bounds:
+        """Apart from `_sf_bounds`, so that the left tail keeps its digits."""
         return (self._cdf(x),) * 2
 
     def _quantile_bounds(self, levels: Levels) -> Bounds:
+        """From the chords of the premium curve."""
         return enclosures.quantile_bounds(self, levels)
 
     @cached_property
@@ -311,9 +317,11 @@ class Kernels(Value, abc.ABC):
         return TailErrors.of(self, self)
 
     def _tail_mean_bounds(self, levels: Levels) -> Bounds:
+        """Of the tail value-at-risk, from `_tail_errors`."""
         return enclosures.tail_mean_bounds(self, levels)
 
     def _certainty_equivalent_bounds(self, g: Distortion) -> tuple[float, float]:
+        """From `_sf_bounds` and `_cdf_bounds` on a mesh."""
         return enclosures.certainty_equivalent_bounds(self, g)
 
     def _likely_error(self, levels: Levels) -> Array:

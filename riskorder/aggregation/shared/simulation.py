@@ -29,7 +29,7 @@ from riskorder.numerics.types import Array
 _USUAL_CLAIMS, _MOST_CLAIMS = 2**24, 2**32  # about two seconds, and ten minutes
 _FEWEST, _MOST = 2**13, 2**20  # years, by default
 _DEPTH = 16.0  # of the pushed tail probabilities, which reach 1e-7
-_PUSHED = 0.25
+_PUSHED = 0.25  # of the years for each of two pushes, so that no weight exceeds 2
 _BATCH = 2**20  # claims at a time
 _SIZES = Levels.from_logits(np.arange(-10, 25, 0.002))  # between which a claim is discretised
 

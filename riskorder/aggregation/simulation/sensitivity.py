@@ -50,7 +50,7 @@ MOST_RISKS = 200  # whose 19,900 pairs take about a minute
 _TARGET, _PROMISED = 0.02, 0.03  # of the largest derivative: where to stop, and where to warn
 _BATCH, _FIRST, _MOST_VALUES = 2**15, 8, 2**26  # draws in a batch; batches that give the law of S
 _BATCH_VALUES = 2**23  # draws times policies in a batch of a book
-_LEAST_NOISE = 0.01
+_LEAST_NOISE = 0.01  # the least eigenvalue, so that the inverse matrix stays tame
 _TAILS = special.expit(-np.r_[-9:12:0.02, 12:25:0.2])  # between which f is straight
 
 

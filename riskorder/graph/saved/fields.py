@@ -28,8 +28,9 @@ _WORDS: dict[type, str] = {
     list: "a list",
     dict: "an object",
 }
+# Tuples within tuples: past any tree's paths, and far below Python's recursion limit.
 _DEEPEST_NAME = 20
-MAX_ROWS = 10_000_000
+MAX_ROWS = 10_000_000  # as many as a book has policies
 _INLINE = 16  # a longer column is a node of its own, which many can share
 
 

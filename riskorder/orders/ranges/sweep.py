@@ -15,7 +15,7 @@ from riskorder.risks.accuracy import combined
 # Logits. An approximate total's bounds say nothing beyond tails of 1e-13.
 _DEEPEST_ENCLOSED = 30.0
 _ROUNDS = 8  # each cuts a cell into eight, down to a logit of 1e-9
-_PARTS = 8
+_PARTS = 8  # of a cell: a call costs more than its levels, so halving would be slower
 
 
 class Sweep:

@@ -16,7 +16,7 @@ from riskorder.risks.marginals import Marginals
 from riskorder.risks.policies import Policies, PolicyColumns
 from riskorder.risks.sized_policies import SizedPolicies
 
-_MAX_ONE_BY_ONE = 100_000
+_MAX_ONE_BY_ONE = 100_000  # risks, each of which must be made into an object
 _MAX_SIZED = 200  # policies with a severity, each of which takes a search of its own
 
 

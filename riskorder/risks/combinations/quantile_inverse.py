@@ -23,6 +23,7 @@ from riskorder.values import cached_property
 # An approximate part has a step at every atom, which makes a search slow. More levels than this
 # are then read off the table, which is cut up until that moves premiums by this share at most.
 MAX_SOLVED = 200
+# The relative error of premiums down to that depth, as the manual states.
 _TOLERANCE, _DEEPEST, _ROUNDS = 2e-5, 1e-13, 4
 # For exact parts. These start a secant within 1e-4 of its root.
 _SMOOTH_TAILS = np.r_[np.geomspace(1e-305, 1e-9, 400), np.geomspace(1e-9, 0.5, 600)]

@@ -17,7 +17,7 @@ from riskorder.numerics.types import Array, Function
 from riskorder.risks.accuracy import CLOSED_FORM, Accuracy
 from riskorder.risks.base import KernelRisk, Risk
 
-_BATCH = 8192
+_BATCH = 8192  # points whose temporary arrays stay in the cache
 
 
 class Criteria(NamedTuple):

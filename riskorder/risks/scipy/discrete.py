@@ -26,9 +26,9 @@ from riskorder.risks.discrete import constant, from_atoms
 from riskorder.risks.families.pareto import Pareto
 from riskorder.risks.scipy.tail import quietly
 
-_MAX_REACH = 2**20
-_END_REACH = 2**16
-_PANEL_RATIO = 1.01
+_MAX_REACH = 2**20  # integers on each side of the centre: a table of 30 MB
+_END_REACH = 2**16  # integers that are listed before a far but finite end
+_PANEL_RATIO = 1.01  # of a panel's ends; see `_PANEL_ERROR`
 _MAX_MISSING = 1e-6  # of the mass; more than that is no rounding
 _PANEL_ERROR = 1e-9  # relative, of two Gauss points on a smooth panel of that width
 
@@ -52,7 +52,7 @@ def _reach(masses: _Masses, centre: float, side: int, room: float) -> int:
     return int(min(room, 2 * alive.max(initial=2048), _MAX_REACH))
 
 
-def _rungs(start: float, stop: float) -> Array:
+def _panel_edges(start: float, stop: float) -> Array:
     steps = np.arange(math.ceil(math.log(max(stop / start, 1.0), _PANEL_RATIO)) + 1)
     return np.minimum(start * _PANEL_RATIO**steps, stop)
 
@@ -66,9 +66,9 @@ def _far_panels(masses: _Masses, centre: float, side: int, room: float) -> Array
     listed = (
         np.arange(max(room - _END_REACH, _MAX_REACH) + 1, room + 1) if room < 2**52 else np.zeros(0)
     )
-    edges = _rungs(start, stop - len(listed))
+    edges = _panel_edges(start, stop - len(listed))
     if len(listed):
-        edges = np.unique(np.append(edges, stop - _rungs(len(listed), stop - start)))
+        edges = np.unique(np.append(edges, stop - _panel_edges(len(listed), stop - start)))
     widths = np.repeat(np.diff(edges), 2)
     nodes = np.repeat(edges[:-1], 2) + widths * np.resize([-1, 1], len(widths)) / 12**0.5
     nodes = centre + side * (nodes + widths / 2)

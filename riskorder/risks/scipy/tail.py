@@ -18,6 +18,7 @@ from riskorder.numerics.roots import first_past_zero
 from riskorder.numerics.types import EPS, Array
 from riskorder.values import cached_property
 
+# Tails that are checked against the density. One minus a cdf has lost ten digits by the last.
 _PROBES = np.array([0.9e-3, 1.1e-6, 1.3e-7, 1.7e-9, 1.9e-10])
 _MAX_MISSING = 1e-6  # SciPy's own integrals are good to about 1e-8
 
@@ -57,7 +58,7 @@ class ScipyTail:
         return np.where(y < self._cuts[0], self._as_given(y), 0.0)
 
     @cached_property
-    def _ladder(self) -> Array:
+    def _outwards(self) -> Array:
         """Points from the 0.1% tail out to the end of the floats."""
         start = float(self.raw_inverse(_PROBES[:1])[0]) - self.centre
         if math.isfinite(self.end) or not 0 < start < 1e300:
@@ -70,10 +71,10 @@ class ScipyTail:
 
         def cut(values: Array) -> float:
             junk = (values[1:] == 0) | (values[1:] > 1e6 * values[:-1])
-            return float(self._ladder[1:][junk].min(initial=math.inf))
+            return float(self._outwards[1:][junk].min(initial=math.inf))
 
-        density = np.nan_to_num(quietly(self.dist.pdf, self.side * self._ladder), posinf=0.0)
-        tail_cut, density_cut = cut(self._as_given(self._ladder)), cut(density)
+        density = np.nan_to_num(quietly(self.dist.pdf, self.side * self._outwards), posinf=0.0)
+        tail_cut, density_cut = cut(self._as_given(self._outwards)), cut(density)
         return tail_cut, math.inf if self._is_confirmed(density_cut) else density_cut
 
     def _is_confirmed(self, y: float) -> bool:
@@ -83,8 +84,8 @@ class ScipyTail:
         """
         if math.isinf(y) or not (level := float(self._as_given(np.array([y]))[0])) > 1e-290:
             return False
-        shares, ladder = level * np.array([0.6, 0.4]), self._ladder[self._ladder > y]
-        if not len(lower := ladder[self._as_given(ladder) < shares[1]]):
+        shares, beyond = level * np.array([0.6, 0.4]), self._outwards[self._outwards > y]
+        if not len(lower := beyond[self._as_given(beyond) < shares[1]]):
             return False
         start, stop = first_past_zero(
             lambda x, at: shares[at] - self._as_given(x), np.full(2, y), np.full(2, lower[0])
@@ -115,7 +116,7 @@ class ScipyTail:
 
     def _strays(self) -> bool:
         """Whether the tail, far out, is much too large or too small for its density."""
-        points = self._ladder[self._ladder < max(self._cuts)]
+        points = self._outwards[self._outwards < max(self._cuts)]
         distances, tails, weights = points - self.centre, self.raw(points), self._density(points)
         too_large = tails > 1e4 * distances * np.maximum(weights, 1e-300)
         if too_large.any() and not self._is_confirmed(float(points[too_large][0])):
@@ -152,7 +153,7 @@ class ScipyTail:
 
     def _has_far_mode(self, points: Array, integrals: Array) -> bool:
         """Whether the density's integrals miss mass that the tail itself confirms."""
-        points = np.append(points, self._ladder[self._ladder > points[-1]])
+        points = np.append(points, self._outwards[self._outwards > points[-1]])
         integrals = np.pad(integrals, (0, len(points) - len(integrals)))
         short = points[self.raw(points) > 2 * integrals + 1e-290]
         return bool(len(short)) and self._is_confirmed(float(short[0]))

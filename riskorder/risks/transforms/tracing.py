@@ -1,4 +1,4 @@
-"""Find out which transform a user's function is, by calling it once on a stand-in for its risk."""
+"""Find out which transform a user's function is, by calling it once on a recording risk."""
 
 from __future__ import annotations
 
