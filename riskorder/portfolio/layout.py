@@ -49,12 +49,12 @@ class Layout:
         """The risks that are not constant."""
         return self.marginals.varying
 
-    @property
+    @cached_property
     def leaders(self) -> Integers:
         """Each risk's group, known by its first member."""
         return self.grouping.leaders
 
-    @property
+    @cached_property
     def linked(self) -> tuple[Group, ...]:
         """The groups of two or more that are not comonotonic."""
         return self.grouping.linked

@@ -122,7 +122,7 @@ class DiscreteRisk(KernelRisk):
         # Counting is both faster and more exact than adding up masses.
         rising = np.arange(count + 1.0) if starts is None else np.append(0.0, count - starts[::-1])
         rising /= count
-        risk._fill(_above=rising[::-1])
+        risk._fill(_above=rising[::-1], **({"_below": rising} if starts is None else {}))
         return risk
 
     def __repr__(self) -> str:

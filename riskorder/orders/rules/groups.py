@@ -56,7 +56,7 @@ JOINING: Rules[Match, Integers, Dependence] = Rules()
 @MERGING.add("Merging groups into comonotonic ones", f"{DHAENE_2000}, Corollary 6")
 def merged_groups(match: Match) -> Outcome:
     """The marginals are equal, and b merges groups of a into comonotonic ones."""
-    if match.changed.any() or match.unsettled.any():
+    if match.unsettled.any() or match.changed.any():
         return None
     strict, groups = match.merges()
     if strict is False:
@@ -119,6 +119,8 @@ def group_by_group(match: Match) -> Outcome:
 
 def _under_the_shock(layout: Layout) -> tuple[CommonShock, Layout] | None:
     """The shock on all the risks, and the groups that it keeps."""
+    if not layout.linked:
+        return None
     own = layout.dependence
     if isinstance(own, GroupShock) and not own.offsets.any():
         return own.shock, attrs.evolve(layout, grouping=own.grouping)
@@ -131,13 +133,9 @@ def _under_the_shock(layout: Layout) -> tuple[CommonShock, Layout] | None:
 def shock_over_groups(match: Match) -> Outcome:
     """b has a shock over groups of losses. Either a precedes those groups, or it has a shock that
     precedes b's in convex order, over the same groups or over ones that b makes comonotonic."""
-    if (
-        match.order is Order.STOCHASTIC
-        or match.changed.any()
-        or not (second := _under_the_shock(match.b))
-    ):
+    if not (second := _under_the_shock(match.b)) or second[1].is_independent:
         return None
-    if second[1].is_independent:
+    if match.order is Order.STOCHASTIC or match.changed.any():
         return None
     if match.b.marginals.lows.min() < 0:
         return Miss("a claim is a gain for one of the risks")
