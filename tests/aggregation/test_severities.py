@@ -9,6 +9,7 @@ from scipy import special, stats
 import riskorder as ro
 from riskorder.copulas import Clayton, Gaussian, Gumbel, StudentT
 from riskorder.distortions import TailValueAtRisk
+from riskorder.sums.rerun import rerun
 from tests.oracle import close
 
 P, SHOCK = ro.Portfolio, ro.CommonShock(ro.DiscreteRisk([0.9, 10.9], [0.99, 0.01]))
@@ -106,3 +107,13 @@ def test_a_policy_takes_its_quantiles_from_its_claim():
 def test_bad_input(amount, severity, words):
     with pytest.raises(ro.InvalidInputError, match=words):
         P.from_policies([1, amount], [0.1, 0.1], severity=severity)
+
+
+def test_a_fine_run_keeps_masses_that_are_as_small_as_rounding():
+    rng = np.random.default_rng(1)
+    book = ro.Portfolio.from_policies(
+        rng.lognormal(8, 1, 20).round(2), rng.uniform(0.001, 0.1, 20), severity=ro.Lognormal(0, 0.5)
+    )
+    total = book.with_dependence(ro.Occurrence(ro.copulas.Gumbel(1.1).survival())).total()
+    x = total._isf(np.geomspace(1e-6, 1e-9, 7))
+    assert rerun(total, 4.0)._sf(x) == pytest.approx(total._sf(x), rel=1e-2, abs=0)

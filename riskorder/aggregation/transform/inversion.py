@@ -202,6 +202,19 @@ def _unseen(model: Model, nodes: Array, sf: Array) -> tuple[float, float]:
     return max(light * share, heavy), 2 * light * share + _ROUNDING * fading
 
 
+def _without_rounding(values: Array, masses: Array) -> tuple[Array, Array, Array]:
+    """The atoms, less those at sums that cannot occur, and the most that this adds to a premium.
+
+    On a fine lattice true masses are as small, so each is moved to the next atom and not dropped.
+    """
+    kept = np.flatnonzero(np.append(masses[:-1] >= _ROUNDING / 10, True))
+    following = np.searchsorted(kept, np.arange(len(values)))
+    moved = tail_sums(masses * (values[kept[following]] - values))
+    # The premium at an atom feels the masses that end up at it, or beyond it.
+    moved = moved[np.append(0, kept[:-1] + 1)[following]]
+    return values[kept], np.bincount(following, masses).astype(np.float64), moved
+
+
 def inverted(
     model: Model,
     facts: Facts,
@@ -250,7 +263,8 @@ def inverted(
     wanted = np.ceil(atoms_a_cell(sf, model.accurate) * min(fineness, 1.0) ** 2)
     parts = np.where(is_spread, wanted, 1).astype(np.int64)
     values, masses = refined_law(model.origin + nodes, 1 - sf, sf, parts)
-    masses[np.flatnonzero(masses[:-1] < _ROUNDING / 10)] = 0.0  # at sums that cannot occur
+    values, masses, moved = _without_rounding(values, masses)
+    errors += moved[np.cumsum(parts) - parts]
     kind = max((risk._accuracy.kind for risk in terms), default=Kind.EXACT)
     body, far = from_atoms(values, masses, Accuracy(kind, shift=4 * EPS * abs(model.origin))), None
     if (end := body.support()[1]) < facts.support[1]:
