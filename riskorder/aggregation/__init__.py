@@ -8,7 +8,7 @@ A law is either a table that is right down to a floor, or an `Estimate`. For the
 hands its atoms to `risks.approximate.fit`, with one `ErrorSource` for each reason why their
 stop-loss premiums can be off. All other bounds follow from those.
 
-Shared by several engines: `fourier` and `survival_sums` (transforms), `refinement` (is a lattice
-fine enough?), `weights` (a distortion as weights on outcomes), `simplified` and `marginal_errors`
-(marginals that are themselves approximate).
+Shared by several engines: `fourier` and `survival_sums` (transforms), `refinement` (finer lattices
+until the target is met), `weights` (a distortion as weights on outcomes), `simplified` and
+`marginal_errors` (marginals that are themselves approximate).
 """

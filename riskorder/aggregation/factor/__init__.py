@@ -18,9 +18,9 @@ from:
 
 **Error.** Spreading onto a lattice is bounded as in `aggregation.lattice`. The quadrature's error
 has a fixed allowance (`Precision.error`), which the tests hold to direct convolution, closed forms
-and inclusion and exclusion. Where a proof rests on it, `sums.rerun` checks it by a second rule;
-`joint_masses` always does. The marginals' own errors are added as `aggregation.marginal_errors`
-explains.
+and inclusion and exclusion; a thinned one is held to the whole. Where a proof rests on it,
+`sums.rerun` checks it by a second rule; `joint_masses` always does. The marginals' own errors are
+added as `aggregation.marginal_errors` explains.
 
 **Sources.** Müller and Scarsini (2001) for riskier marginals under one copula, and Lawson and
 Hanson (1995), through SciPy, for the non-negative least squares.

@@ -1,7 +1,7 @@
 """A sum of many terms on one lattice, as the product of their damped transforms.
 
 A random number of claims enters through its generating function. Only the frequencies at which the
-product has not died out are kept, and the rounding is added up as the work goes on.
+product has not died out are computed, and the rounding is added up as the work goes on.
 """
 
 import math
