@@ -33,7 +33,7 @@ _SHARPER = 1.5  # a skewed law is steeper than its deviation shows
 _BLUR = 0.1  # the most by which a pilot's spreading changes a probability
 _DEGREE = 8  # of the polynomials that follow that change across the nodes
 _TILTS = 3.0 ** np.arange(1, 7)  # the best tilt is about the number of terms that matter
-_RESOLVED = 3.0  # cells in a peak's deviation; at 2, thinning was measured to err by 4e-4
+_RESOLVED = 3.0  # cells in a peak's deviation; thinning narrower ones left errors of up to 2%
 
 
 def _polynomials(keys: Array, shares: Array) -> Array:
