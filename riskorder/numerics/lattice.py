@@ -32,8 +32,8 @@ class Lattice(NamedTuple):
         multiples /= self.numerator
         return np.rint(multiples, out=multiples).astype(np.int64)
 
-    def values(self, indices: NDArray[Any]) -> Array:
-        values = np.multiply(indices, self.numerator, dtype=np.float64)
+    def values(self, indices: NDArray[Any], out: Array | None = None) -> Array:
+        values = np.multiply(indices, self.numerator, out=out, dtype=np.float64)
         values /= self.denominator
         return np.asarray(values)
 
@@ -122,18 +122,9 @@ def round_step(step: float) -> float:
     return next(nice for m in (1, 2, 5, 10, 20) if (nice := float(f"{m}e{exponent}")) >= step)
 
 
-def multiples_of(step: float, indices: NDArray[Any]) -> Array:
+def multiples_of(step: float, indices: NDArray[Any], out: Array | None = None) -> Array:
     """Multiples of a step as they would be typed."""
-    return (_decimal_lattice(np.array([step])) or Lattice(step)).values(indices)
-
-
-def run_of_multiples(step: float, first: int, count: int) -> Array:
-    """The same for consecutive indices."""
-    numerator, denominator = _decimal_lattice(np.array([step])) or Lattice(step)
-    values = np.arange(first, first + count, 1.0)
-    values *= numerator
-    values /= denominator
-    return values
+    return (_decimal_lattice(np.array([step])) or Lattice(step)).values(indices, out)
 
 
 def whole_steps(values: Array, step: float) -> tuple[Array, Array]:

@@ -92,11 +92,13 @@ def _comonotonic(policies: Policies, leaders: Integers, members: Integers) -> Gr
 
 def group_outcomes(marginals: Marginals, grouping: Grouping) -> Iterator[GroupOutcomes | None]:
     """None for a group that cannot be listed."""
-    others: Iterable[Group] = grouping.all_groups()
+    others: Iterable[Group]
     if isinstance(marginals, Policies):
         small, others = small_groups(marginals, grouping.linked)
         yield from (_small(marginals, groups) for groups in small)
         if grouping.unlinked.any():
             yield _comonotonic(marginals, grouping.leaders, np.flatnonzero(grouping.unlinked))
+    else:
+        others = grouping.all_groups()
     for group in others:
         yield (own := outcomes(marginals, group)) and _listed(own)

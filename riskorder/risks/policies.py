@@ -180,7 +180,7 @@ class Policies(PolicyColumns):
         sizes = np.ones(len(positions), dtype=np.int64)
         return self.lows[positions], sizes, self.rises[positions], self.levels.select(positions)
 
-    @property
+    @cached_property
     def summands(self) -> Summands:
         return self.grouped(None, np.ones(len(self), dtype=bool))
 

@@ -50,10 +50,10 @@ class Marks:
         self.known: dict[tuple[bytes, float], Array] = {}
 
     def of(self, term: ConditionalTerm, levels: Levels) -> Array:
-        members = np.full(len(levels.above), term.members[0])
         kind = float(self.factor.kinds(np.array(term.members[:1]))[0])
         key = np.append(levels.below, levels.above).tobytes(), kind
         if key not in self.known:
+            members = np.full(len(levels.above), term.members[0])
             self.known[key] = self.factor.marks(levels, members)
         return self.known[key]
 
@@ -67,7 +67,7 @@ class ConditionalSum:
         self.copies = np.array([len(term.members) for term in terms])
         self.weights = np.concatenate([panel.weights for panel in panels])
 
-    @property
+    @cached_property
     def size(self) -> int:
         """The number of distinct heights."""
         return len(self.weights) * sum({own.tobytes(): own.shape[1] for own in self.marks}.values())

@@ -67,7 +67,6 @@ class FactorLattices:
         self, factor: Factor, risks: Marginals, groups: list[list[int]], fineness: float
     ) -> None:
         self.factor, self.risks, self.fineness = factor, risks, fineness
-        self.pilot_points = int(POINTS * min(max(fineness, 0.25), 1.0))
         self.terms = [ConditionalTerm.of(risks[at[0]], at, fineness) for at in groups]
         self.marks = Marks(factor)
         distinct = {id(own): own for own in (self.marks.of(t, t.levels) for t in self.terms)}
@@ -136,7 +135,8 @@ class FactorLattices:
     @cached_property
     def _pilots(self) -> list[Pilot]:
         deepest = DEEPEST if self.fineness >= 1 else ACCURATE
-        return list(pilots(self.coarse, self.origin, self.pilot_points, deepest))
+        points = int(POINTS * min(max(self.fineness, 0.25), 1.0))
+        return list(pilots(self.coarse, self.origin, points, deepest))
 
     def _thinned(self, stretch: Stretch, pilot: Pilot) -> Stretch:
         """A pilot cannot tell which nodes the single atoms of tables need, so those keep all."""

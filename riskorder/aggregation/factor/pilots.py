@@ -16,6 +16,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebvander
 from scipy import special
 
 from riskorder.aggregation.factor.conditional import ConditionalSum
@@ -40,7 +41,7 @@ def _polynomials(keys: Array, shares: Array) -> Array:
     """Chebyshev's, as rows, in the share of all the nodes that have a smaller key."""
     order, ranks = np.argsort(keys), np.empty(len(keys))
     ranks[order] = np.cumsum(shares[order]) - shares[order] / 2
-    return np.cos(np.outer(np.arange(1, _DEGREE + 1), np.arccos(2 * ranks.clip(0, 1) - 1)))
+    return np.asarray(chebvander(2 * ranks.clip(0, 1) - 1, _DEGREE)[:, 1:].T)
 
 
 class Pilot(NamedTuple):
@@ -151,9 +152,8 @@ def pilots(total: ConditionalSum, origin: float, points: int, deepest: float) ->
         cells = end * math.sqrt(errors[:-1].max(initial=0.0) * (total.copies.sum() + 0.5) / 12)
         kept = each[max(first - 1, 0)] > 1e-8 * beyond if first else nodes >= 0
         kept |= not kept.any()
-        premiums = total.capped_means(matrices, end)[nodes] * total.weights[nodes] - each[:end].sum(
-            axis=0
-        )
+        means = total.capped_means(matrices, end)[nodes] * total.weights[nodes]
+        premiums = means - each[:end].sum(axis=0)
         own = nodes[kept], each[:, kept], moments[:, kept], step * premiums[kept]
         yield Pilot(
             start, cells, is_accurate, *own, max(first - 1, 0), end, step, beyond, top >= whole

@@ -103,9 +103,8 @@ def estimate(
         far = FarTail.fitted(
             end, float(body.probabilities[-1]), joined.last.unseen, large_terms(end)
         )
-    method = f"lattice of step {joined.grids[0].step:g}" + ", coarser in the tail" * bool(
-        joined.bridges
-    )
+    tail = ", coarser in the tail" if joined.bridges else ""
+    method = f"lattice of step {joined.grids[0].step:g}{tail}"
     return fit(body, far, facts, (Spreading(joined, not finer), *sources), method)
 
 

@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 
 from riskorder.numerics.atoms import never_rising, running_sum
-from riskorder.numerics.lattice import run_of_multiples
+from riskorder.numerics.lattice import multiples_of
 from riskorder.numerics.pieces import NEGLIGIBLE, Piece
 from riskorder.numerics.types import EPS, Array, Integers
 from riskorder.risks.accuracy import Accuracy
@@ -89,10 +89,11 @@ class Grid:
 
     def points(self, start: int = 0) -> Array:
         """The ends of the cells, from this one on."""
-        first = self.origin / self.step
+        first, cells = self.origin / self.step, np.arange(start, len(self.masses), 1.0)
         if abs(first - round(first)) < 1e-9 and abs(first) < 1e15:
-            return run_of_multiples(self.step, round(first) + start, len(self.masses) - start)
-        return self.origin + self.step * np.arange(start, len(self.masses))
+            cells += round(first)
+            return multiples_of(self.step, cells, out=cells)
+        return self.origin + self.step * cells
 
     def table(self, facts: Facts, accuracy: Accuracy) -> DiscreteRisk:
         """The law, on the grid's own arrays unless some masses in between are 0."""

@@ -122,8 +122,10 @@ def _refined(
     fineness: float,
 ) -> _Stretch:
     """Spreading errs in step with the second difference of the survival function."""
+    nodes = run.reaching
 
     def with_finer(last: _Stretch) -> _Stretch | None:
+        nonlocal run
         span, sf, noise = last
         first = span.cell(start) or span.count // 16
         seen = (np.arange(span.count) >= first) & (sf > model.accurate)
@@ -134,7 +136,7 @@ def _refined(
         )
         wanted = max(span.count * math.sqrt(error / tolerance) * fineness, least)
         top = span.step * (span.first + min(int(np.sum(sf > model.deepest)) + 4, span.count))
-        width, most = top - model.low, runs[-1].most_cells * min(fineness, 2.0)
+        width, most = top - model.low, run.most_cells * min(fineness, 2.0)
         step = max(span.step * span.count / wanted / 1.5, width / most, span.step / 32)
         if (
             wanted > 1.1 * span.count
@@ -146,10 +148,9 @@ def _refined(
         if is_fine or (finer := model.span(top, width / step)).step >= span.step:
             return None
         floor = _UNFELT * max(float(sf[span.cell(top) - 1]), 100 * model.deepest)
-        runs.append(model.run(finer, start, run.reaching, floor))
-        return _Stretch(finer, runs[-1].sf, model.noise(finer, runs[-1].sf))
+        run = model.run(finer, start, nodes, floor)
+        return _Stretch(finer, run.sf, model.noise(finer, run.sf))
 
-    runs = [run]
     found = refined(_Stretch(pilot, run.sf, model.noise(pilot, run.sf)), with_finer)
     return found._replace(span=found.span.bare())
 

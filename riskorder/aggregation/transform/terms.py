@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from riskorder.aggregation.factor.conditional import Marks
 from riskorder.aggregation.factor.quadrature import Panel
 from riskorder.aggregation.factor.terms import ConditionalTerm, by_level, probes_of
 from riskorder.aggregation.transform.books import Block
@@ -22,13 +23,11 @@ class TermBlock(Block):
 
     def __init__(self, factor: Factor, terms: list[ConditionalTerm]) -> None:
         self.factor, self.terms, self.probes = factor, terms, probes_of(terms)
-        self._marks = [self._marked(term, term.levels) for term in terms]
+        self._known = Marks(factor)
+        self._marks = [self._known.of(term, term.levels) for term in terms]
         self.marks = np.hstack(self._marks)
         self.origin = math.fsum(len(term.members) * term.origin for term in terms)
         self.plain = np.concatenate([-np.diff(term.levels.above) for term in terms])
-
-    def _marked(self, term: ConditionalTerm, levels: Levels) -> Array:
-        return self.factor.marks(levels, np.full(len(levels.above), term.members[0]))
 
     def _matrices(self, span: Span) -> list[Any]:
         return [term.spreading(span.step, span.count) for term in self.terms]
@@ -59,7 +58,7 @@ class TermBlock(Block):
         chances = np.ones(len(panel.states))
         for term in self.terms:
             atom = LowestAtom.of(term.risk)
-            marks = self._marked(term, Levels(np.array([atom.cdf]), np.array([atom.sf])))
+            marks = self._known.of(term, Levels(np.array([atom.cdf]), np.array([atom.sf])))
             chances *= panel.given(marks).below[0] ** len(term.members)
         return chances
 

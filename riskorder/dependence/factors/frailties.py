@@ -35,9 +35,8 @@ class Frailty(Factor):
 
     @staticmethod
     def _log_below(marks: Array, states: Array) -> Array:
-        return np.asarray(
-            -np.exp(np.minimum(np.add.outer(marks[0], states), 7.0))
-        )  # exp(-e^7) is 0
+        logs = np.minimum(np.add.outer(marks[0], states), 7.0)  # exp(-e^7) is 0
+        return np.asarray(-np.exp(logs))
 
     def given(self, marks: Array, states: Array) -> Levels:
         logs = self._log_below(marks, states)

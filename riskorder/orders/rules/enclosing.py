@@ -166,11 +166,10 @@ def conditioning(books: Books, prove: Prove) -> Outcome:
         found, text = prove(bound.book, books.b), "a conditional mean is safer than the total"
     elif bound := _bound(books.b, is_upper=True):
         found, text = prove(books.a, bound.book), "given a factor, comonotonic risks are riskiest"
-        copula = bound.book._layout.group_of(0).dependence
-        is_whole = not bound.book._layout.leaders.any() and len(bound.book) <= MAX_WITHOUT_FACTOR
+        copula = bound.book._layout.dependence
         if (
             not found
-            and is_whole
+            and len(bound.book) <= MAX_WITHOUT_FACTOR
             and isinstance(copula, Gaussian)
             and copula._factor(len(bound.book))
         ):

@@ -27,10 +27,8 @@ _LOG_CHORDS = np.linspace(0.0, math.log(1e10), 12)
 
 _OFFSETS = 12  # on each side of a quantile; twice as many narrow a tail value's bounds by a tenth
 _DEEPEST_READ = 1e-7  # further out, those points would reach the far tail and its costly limits
-_MANY_LEVELS, _STRIDE = (
-    2000,
-    32,
-)  # with fewer levels, a search's cost lies in the number of its steps
+# With fewer levels, a search's cost lies in the number of its steps.
+_MANY_LEVELS, _STRIDE = 2000, 32
 
 
 class Errors(NamedTuple):
